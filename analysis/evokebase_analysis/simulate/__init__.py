@@ -1,0 +1,1 @@
+"""Seeded, physiologically shaped cohorts for the demo and the tests."""

@@ -1,0 +1,1 @@
+"""The Evokebase platform: a Django project."""
