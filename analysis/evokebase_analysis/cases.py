@@ -167,5 +167,5 @@ def _padded(arrays: list[NDArray[Any] | None]) -> NDArray[Any]:
     stacked = np.full((len(arrays), *shape), np.nan, dtype=dtype)
     for row, array in enumerate(arrays):
         if array is not None:
-            stacked[(row, *(slice(size) for size in np.shape(array)))] = array
+            stacked[row, ...][tuple(slice(size) for size in np.shape(array))] = array
     return stacked
