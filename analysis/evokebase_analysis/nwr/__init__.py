@@ -1,0 +1,1 @@
+"""The nociceptive withdrawal reflex: an individual assessment of central hyperexcitability."""
