@@ -40,6 +40,9 @@ class TrainingSettings:
     site_coverage: float = setting(
         0.5, "Share of each group in which a site must be recorded", low=0.5, high=1, ours=True
     )
+    penalties: tuple[float, ...] = setting(
+        (3.0, 30.0, 300.0), "The challenger's ridge penalties to try", low=0.01, high=1e6, ours=True
+    )
     repeats: int = setting(
         30, "Repeats of the whole search", "Each on a new split, to show the spread.", low=0, high=1000, ours=True
     )
