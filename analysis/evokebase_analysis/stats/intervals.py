@@ -83,11 +83,17 @@ def auc_interval(
     area = auc(y, scores)
     if area not in (0.0, 1.0):
         return percentile_interval(area, _drawn_aucs(y, [scores], patient, draws, seed)[0], level)
-    # Every draw from perfectly separated classes is separated too, and the bootstrap would claim certainty.
-    # k disjoint pairs of patients are all ordered rightly with chance AUC^k, which gives an exact bound.
     event, _ = labels_and_scores(y, scores)
     keys = np.asarray(patient)
-    bound = ((1 - level) / 2) ** (1 / min(np.unique(keys[event]).size, np.unique(keys[~event]).size))
+    return separated_interval(area, min(np.unique(keys[event]).size, np.unique(keys[~event]).size), level)
+
+
+def separated_interval(area: float, pairs: int, level: float = 0.95) -> Interval:
+    """For an AUC of 0 or 1, where every draw is separated too and the bootstrap would claim certainty.
+
+    Disjoint pairs of patients are all ordered rightly with chance AUC ** pairs, which gives an exact bound.
+    """
+    bound = ((1 - level) / 2) ** (1 / pairs)
     return Interval(1.0, bound, 1.0) if area else Interval(0.0, 0.0, 1 - bound)
 
 
