@@ -17,6 +17,7 @@ from evokebase.local import LocalError, guardian
 from evokebase.local.folder import DataFolder, open_private
 
 RECORD = "run/children.json"
+_LOG_LIMIT_BYTES = 20_000_000
 
 
 class Family:
@@ -112,6 +113,8 @@ class Child:
             return
         self.kill()
         self.before_start()
+        if self.log.exists() and self.log.stat().st_size > _LOG_LIMIT_BYTES:
+            self.log.replace(self.log.with_suffix(".log.1"))
         with open_private(self.log) as log:
             self._process = process = subprocess.Popen(
                 self.command,
@@ -146,14 +149,7 @@ class Child:
             self.kill()
 
     def stop(self) -> None:
-        """Ask it to stop, and kill whatever is left of it after the grace period."""
-        if self._process and self.running:
-            members = guardian.family_of(self._process.pid)
-            self._process.send_signal(self.stop_signal)
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(self.grace_s)
-            guardian.kill_all(members)
-        self.kill()
+        stop_together([self])
 
     def kill(self) -> None:
         """SIGKILL to it and to all that it started."""
@@ -174,3 +170,17 @@ class Child:
             log.seek(max(0, self.log.stat().st_size - 4000))
             lines = log.read().decode(errors="replace").splitlines()[-12:]
         return LocalError("\n  ".join([f"{self.name} {what}. The end of {self.log}:", *lines]))
+
+
+def stop_together(children: Sequence[Child]) -> None:
+    """Ask each to stop, and kill whatever is left of it after its grace period."""
+    asked_at = time.monotonic()
+    families = [(child, guardian.family_of(child.pid)) for child in children if child.pid and child.running]
+    for child, members in families:
+        with suppress(psutil.Error, IndexError):
+            members[0].send_signal(child.stop_signal)
+    for child, members in families:
+        guardian.wait_for(members[:1], asked_at + child.grace_s - time.monotonic())
+        guardian.kill_all(members)
+    for child in children:
+        child.kill()

@@ -23,6 +23,14 @@ def birth(pid: int) -> float:
     return started - psutil.boot_time() if sys.platform == "linux" else started
 
 
+def recorded(entry: dict[str, Any]) -> psutil.Process:
+    """The very process that a record names, or NoSuchProcess."""
+    process = psutil.Process(entry["pid"])
+    if abs(birth(process.pid) - entry["birth"]) > 0.005:
+        raise psutil.NoSuchProcess(process.pid)
+    return process
+
+
 def is_alive(process: psutil.Process) -> bool:
     with suppress(psutil.Error):
         return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
@@ -57,9 +65,7 @@ def kill_all(processes: list[psutil.Process]) -> None:
 def clear_away(record: dict[str, Any]) -> None:
     for child in reversed(record.get("children", [])):
         with suppress(psutil.Error):
-            leader = psutil.Process(child["pid"])
-            if abs(birth(leader.pid) - child["birth"]) > 0.005:
-                continue
+            leader = recorded(child)
             family = family_of(leader.pid)
             if child["signal"] == signal.SIGINT:
                 # PostgreSQL frees its shared memory only if it is asked to stop.

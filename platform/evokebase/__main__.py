@@ -1,0 +1,5 @@
+import sys
+
+from evokebase.cli import main
+
+sys.exit(main())
