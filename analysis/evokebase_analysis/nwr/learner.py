@@ -113,13 +113,15 @@ class NwrLearner:
     def protocol_report(
         self, cases: Cases, settings: TrainingSettings, steps: Mapping[str, Bundle], models: Mapping[str, Bundle]
     ) -> Json:
-        repeats = [row for step in self.protocol_steps(cases, settings)[1:] for row in steps[step].meta["repeats"]]
+        done = [steps[step] for step in self.protocol_steps(cases, settings)[1:] if step in steps]
+        repeats = [row for step in done for row in step.meta["repeats"]]
         final = models["paper"].meta
         chosen = ("sites", "size", "bins", "neighbours", "validation_rate", "notes")
         report = {
             "format": REPORT_FORMAT,
             "methods": [{"key": key, "label": label} for key, label in evaluation.METHODS.items()],
-            **steps["split"].meta,
+            **(steps["split"].meta if "split" in steps else {}),
+            "repeats_asked": settings.repeats,
             "repeats": evaluation.summarise(repeats) if repeats else None,
             "areas": evaluation.area_quartiles(cases.labelled(), settings, final["comparator"]["sites"]),
             "final": {name: final["search"][name] for name in chosen}

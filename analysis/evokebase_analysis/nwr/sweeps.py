@@ -93,7 +93,7 @@ def _rail_uv(window: FloatArray, step_uv: float, rate_hz: float) -> float | None
     needed = max(3, CLIPPED_MS * rate_hz / 1000, 0 if steps >= 200 else 0.05 * window.size)
     for rail in (high, low):
         at_rail = window == rail
-        outermost = abs(rail) >= max(abs(low), abs(high)) / 2
+        outermost = abs(rail) >= max(abs(low), abs(high)) / 10  # the floor of a rectified sweep is no rail
         if outermost and np.count_nonzero(at_rail) >= needed and (at_rail[1:] & at_rail[:-1]).any():
             return rail
     return None

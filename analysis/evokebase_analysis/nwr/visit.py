@@ -87,6 +87,19 @@ def measure(signals: Signals, settings: MeasureSettings = DEFAULTS) -> Measureme
     return Measurement(plain(measures), _arrays(rows, responses) if measured else {}, tuple(sorted(flags)))
 
 
+def notes(measures: Json, flags: Sequence[str]) -> list[str]:
+    """What a reader of these measures should know, a sentence each."""
+    lines = [f"{row['problem']}; it is left out." for row in measures["sweeps"] if row["flags"]]
+    if offsets := [abs(row["offset_uv"]) for row in measures["sweeps"] if row["offset_uv"]]:
+        lines.append(f"An offset of up to {max(offsets):.0f} µV was removed from {len(offsets)} of the sweeps.")
+    if "implausible_amplitude" in flags:
+        lines.append(f"{FLAGS['implausible_amplitude']} ({measures['baseline_rms_uv']:.2g} µV RMS).")
+    if 0 < measures["sites_measured"] < sole.SITE_COUNT:
+        lacking = sole.site_names(site["site"] for site in measures["sites"] if not site["usable"])
+        lines.append(f"With no usable sweep at {lacking}, the receptive field there is filled in from the other sites.")
+    return lines
+
+
 def _sweep_rows(sweeps: Sequence[Sweep], responses: Sequence[Response], settings: MeasureSettings) -> list[Json]:
     seen: Counter[str] = Counter()
     rows = []

@@ -23,9 +23,9 @@ EMG_BAND_HZ = (30.0, 250.0)
 NOISE_UV = 5.0
 
 # The log of the burst's RMS over the noise, by site. With the spreads below, it gives the areas of Neziri et al. 2011.
-_DRIVE = np.array([-0.25, -0.35, -1.0, 1.15, 0.5, -0.6, 1.0, -0.15, -0.65, -1.0])
-_SUBJECT_SD, _SITE_SD, _VISIT_SD, _TRIAL_SD = 0.3, 0.3, 0.1, 0.35
-_WIDENING, _PLANTED, _PLANTED_SD = 0.05, 1.2, 0.35
+_DRIVE = np.array([0.62, 0.62, -1.0, 1.72, 1.38, 0.56, 1.52, 0.74, 0.15, -1.0])
+_SUBJECT_SD, _SITE_SD, _VISIT_SD, _TRIAL_SD = 0.22, 0.33, 0.1, 0.35
+_WIDENING, _PLANTED, _PLANTED_SD = 0.04, 1.42, 0.25
 _THRESHOLD_MA = np.array([11.0, 12.0, 12.5, 7.5, 9.0, 11.0, 7.0, 9.5, 11.5, 16.0])
 
 
@@ -54,7 +54,7 @@ def simulate_cohort(
         ill, female, older = bool(index & 1), bool(index & 2), bool(index & 4)
         # Centres take pairs, and a block of eight starts one centre on, so no centre is tied to a group or stratum.
         centre = (index // 2 + (index // 8 if len(centres) % 2 == 0 else 0)) % len(centres)
-        severity = effect * ill * (_WIDENING + planted * rng.normal(_PLANTED, _PLANTED_SD))
+        severity = effect * ill * (_WIDENING + planted * rng.normal(_PLANTED, _PLANTED_SD, planted.size))
         drive = _DRIVE + rng.normal(0, _SUBJECT_SD) + rng.normal(0, _SITE_SD, _DRIVE.size) + severity
         thresholds_ma = _THRESHOLD_MA * np.exp(rng.normal(-0.15 * effect * ill, 0.25) + rng.normal(0, 0.1, _DRIVE.size))
         first = dt.date(2022, 1, 10) + dt.timedelta(days=int(rng.integers(700)))
@@ -108,7 +108,7 @@ def simulate_sweeps(
     peak_ms, width_ms = rng.normal(115, 8, (site.size, 1)), rng.uniform(16, 28, (site.size, 1))
     envelope = size * np.exp(-0.5 * ((times_ms - peak_ms) / width_ms) ** 2)
     noise, burst = _band_noise(rng, (2, site.size, times_ms.size), rate_hz)
-    noise_uv = NOISE_UV * np.exp(rng.normal(0, 0.1))
+    noise_uv = NOISE_UV * np.exp(rng.normal(0, 0.08))
     samples_uv = gain * (noise_uv * noise + NOISE_UV * envelope * burst + _artefact_uv(times_ms))
     return tuple(
         Sweep(
