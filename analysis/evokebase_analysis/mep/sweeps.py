@@ -1,0 +1,112 @@
+"""One sweep's amplitude, flags and latency, at its native rate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from evokebase_analysis.bundle import Json
+from evokebase_analysis.errors import InputError
+from evokebase_analysis.mep.clipping import is_clipped
+from evokebase_analysis.mep.mains import find_hum
+from evokebase_analysis.mep.onset import detect_onset_ms, detrended
+from evokebase_analysis.mep.resampling import index_at
+from evokebase_analysis.mep.settings import ARTEFACT_MS, SWEEP_MS, MeasureSettings, quiet_until_ms
+from evokebase_analysis.signals import FloatArray, Sweep
+
+FLAGS = {
+    "facilitated": "The muscle was active before the response",
+    "clipped": "The response went beyond the amplifier's range",
+    "absent": "No response",
+    "too_short": "The sweep does not cover the 100 ms after the stimulus",
+    "mains_noise": "Mains hum",
+}
+SOURCES = {"clinician": "set by a clinician", "machine": "from the machine", "detector": "detected automatically"}
+"""Where a latency may come from, in order of precedence."""
+
+_RATES_HZ = (1000.0, 1e6)
+_LEAST_SAMPLES = 4
+_LARGEST_UV = 1e12
+
+
+def check_sweep(sweep: Sweep, number: int) -> None:
+    if not _RATES_HZ[0] * 0.999 <= sweep.rate_hz <= _RATES_HZ[1]:
+        raise InputError(
+            f"Sweep {number} is sampled at {sweep.rate_hz:g} Hz, and a motor response needs 1 kHz to 1 MHz",
+            remedy="Check the sampling rate and the unit of time.",
+        )
+    if not np.isfinite(sweep.start_ms) or _between(sweep, ARTEFACT_MS, SWEEP_MS).size < _LEAST_SAMPLES:
+        raise InputError(
+            f"Sweep {number} runs from {sweep.start_ms:g} to {sweep.end_ms:g} ms, and so misses the response, which "
+            f"is sought from {ARTEFACT_MS:.2f} to {SWEEP_MS:g} ms after the stimulus",
+            remedy="Check its start time and sampling rate.",
+        )
+    if not (np.abs(sweep.samples_uv) < _LARGEST_UV).all():
+        raise InputError(f"Sweep {number} has samples that are missing or are no voltage", remedy="Export it again.")
+
+
+def marker_range_ms(sweep: Sweep) -> tuple[float, float]:
+    """Where an onset can lie."""
+    return max(round(ARTEFACT_MS, 2), sweep.start_ms), min(SWEEP_MS, sweep.end_ms)
+
+
+def measure_sweep(sweep: Sweep, settings: MeasureSettings) -> Json:
+    window = _between(sweep, ARTEFACT_MS, SWEEP_MS)
+    peak_to_peak_uv = float(np.ptp(window))
+    quiet_ms = quiet_until_ms(sweep.site)
+    hum = find_hum(sweep)
+    clean = replace(sweep, samples_uv=sweep.samples_uv - hum.at(sweep.times_ms)) if hum else sweep
+    humming = hum is not None and hum.amplitude_uv > settings.mains_uv
+    # Hum that has its own flag must not pass for a contraction as well.
+    baseline = _between(clean if humming else sweep, ARTEFACT_MS, quiet_ms)
+    baseline_rms_uv = float(detrended(baseline).std()) if baseline.size >= _LEAST_SAMPLES else None
+
+    absent = peak_to_peak_uv < settings.absent_uv
+    detected_ms = None if absent else detect_onset_ms(clean, quiet_ms, settings.absent_uv)
+    low_ms, high_ms = marker_range_ms(sweep)
+    machine_ms = sweep.machine_latency_ms
+    if machine_ms is not None and not low_ms <= machine_ms <= high_ms:
+        machine_ms = None
+    if not absent and detected_ms is None and machine_ms is None:
+        absent = _span_without_drift_uv(_between(clean, quiet_ms, SWEEP_MS)) < settings.absent_uv
+    # By placing a marker, a clinician says that there is a response, however small.
+    absent = absent and sweep.marker_ms is None
+    latencies = zip(SOURCES, (sweep.marker_ms, machine_ms, detected_ms), strict=True)
+    source, latency_ms = next(((s, ms) for s, ms in latencies if ms is not None and not absent), (None, None))
+
+    sample_ms = 1000.0 / sweep.rate_hz
+    raised = {
+        "facilitated": baseline_rms_uv is not None and baseline_rms_uv > settings.facilitated_rms_uv,
+        "clipped": not absent and is_clipped(window, sweep.rate_hz),
+        "absent": absent,
+        "too_short": sweep.end_ms < SWEEP_MS - sample_ms / 2 or sweep.start_ms > ARTEFACT_MS + sample_ms,
+        "mains_noise": humming,
+    }
+    return {
+        "id": sweep.id,
+        "site": sweep.site,
+        "side": sweep.side,
+        "latency_ms": _rounded(latency_ms),
+        "latency_source": source,
+        "detected_latency_ms": _rounded(detected_ms),
+        "machine_latency_ms": _rounded(machine_ms),
+        "peak_to_peak_uv": peak_to_peak_uv,
+        "baseline_rms_uv": baseline_rms_uv,
+        "mains_uv": _rounded(hum.amplitude_uv if hum else None),
+        "flags": [flag for flag in FLAGS if raised[flag]],
+    }
+
+
+def _between(sweep: Sweep, start_ms: float, end_ms: float) -> FloatArray:
+    return sweep.samples_uv[index_at(sweep, start_ms) : index_at(sweep, end_ms)]
+
+
+def _span_without_drift_uv(samples_uv: FloatArray) -> float:
+    """Infinite where the sweep ends too soon to tell."""
+    if samples_uv.size < 2 * _LEAST_SAMPLES:
+        return np.inf
+    time = np.linspace(-1, 1, samples_uv.size)
+    return float(np.ptp(samples_uv - np.polyval(np.polyfit(time, samples_uv, 2), time)))
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(float(value), 2)
