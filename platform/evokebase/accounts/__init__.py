@@ -1,0 +1,1 @@
+"""Centres, memberships, tokens and the audit trail."""
