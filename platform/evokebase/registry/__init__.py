@@ -1,0 +1,1 @@
+"""Patients, visits, EDSS scores, electrode sites, recordings and ratings."""
