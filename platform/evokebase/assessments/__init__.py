@@ -1,0 +1,1 @@
+"""One visit through one engine: its measures and features."""
