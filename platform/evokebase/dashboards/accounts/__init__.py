@@ -1,0 +1,1 @@
+"""Pages for centres, members, tokens and the audit trail."""

@@ -1,0 +1,1 @@
+"""Pages for patients, visits and their correction."""

@@ -1,0 +1,37 @@
+from allauth.account import views as account
+from django.urls import include, path
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
+from rest_framework.routers import SimpleRouter
+
+from evokebase.accounts.api import CentreViewSet
+from evokebase.assessments.api import AssessmentViewSet
+from evokebase.jobs.api import JobViewSet
+from evokebase.jobs.health import healthz
+from evokebase.registry.api import views as registry
+
+router = SimpleRouter()
+router.register("centres", CentreViewSet)
+router.register("patients", registry.PatientViewSet)
+router.register("visits", registry.VisitViewSet)
+router.register("edss", registry.EdssViewSet)
+router.register("recordings", registry.RecordingViewSet)
+router.register("sweeps", registry.SweepViewSet)
+router.register("tests", registry.StimulusTestViewSet)
+router.register("ratings", registry.RatingViewSet)
+router.register("assessments", AssessmentViewSet)
+router.register("jobs", JobViewSet)
+
+urlpatterns = [
+    path("healthz", healthz, name="healthz"),
+    path("api/v1/", include((router.urls, "api"))),
+    path("api/v1/schema/", SpectacularAPIView.as_view(), name="schema"),
+    path("api/v1/docs/", SpectacularSwaggerSplitView.as_view(), name="api-docs"),
+    # Of django-allauth's pages, only those that need no e-mail.
+    path("accounts/login/", account.login, name="account_login"),
+    path("accounts/logout/", account.logout, name="account_logout"),
+    path("accounts/inactive/", account.account_inactive, name="account_inactive"),
+    path("accounts/reauthenticate/", account.reauthenticate, name="account_reauthenticate"),
+    path("accounts/password/", account.password_change, name="account_change_password"),
+    path("accounts/2fa/", include("allauth.mfa.urls")),
+    path("", include("evokebase.dashboards.urls")),
+]
