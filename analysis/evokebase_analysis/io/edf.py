@@ -17,6 +17,7 @@ from evokebase_analysis.io.stored import Frames, Segment, StoredRecording
 from evokebase_analysis.io.text import decode_field
 from evokebase_analysis.signals import Event
 
+FORMAT = "edf"
 _STAMP = re.compile(rb"([-+]\d{1,12}(?:[.,]\d*)?)(?:\x15[\d.,]*)?")
 _MOST_TRIGGERS = 100_000
 

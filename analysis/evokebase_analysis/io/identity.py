@@ -5,12 +5,18 @@ import re
 from collections.abc import Iterable
 
 from evokebase_analysis.io.dates import readings
-from evokebase_analysis.io.text import fold
+from evokebase_analysis.io.text import fold, key_of
 
 REMOVED = "[removed]"
-_PLACEHOLDERS = frozenset({"x", "no", "name", "no name", "noname", "anonymous", "unknown", "patient", "male", "female"})
+_PLACEHOLDERS = frozenset(
+    {"x", "no", "name", "no name", "noname", "anonymous", "unknown", "patient", "test", "male", "female"}
+)
 _PARTICLES = frozenset(
     {"van", "von", "der", "den", "de", "la", "le", "di", "da", "the", "and", "of", "mr", "mrs", "dr"}
+)
+_PERSONAL_KEY = re.compile(
+    r"(patient|subject|first|last|middle|full|family|given|sur|maiden)?name|(patient|subject|hospital|record)(id|no|nr|number)?"
+    r"|id|mrn|dob|ssn|.*(birth|physician|doctor|examiner|technician|operator|address|phone|insurance|socialsecurity).*"
 )
 _LETTERS = {"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa", "æ": "ae", "ß": "ss"}
 
@@ -30,6 +36,11 @@ def identifiers_in(*fields: str) -> tuple[str, ...]:
         if telling or (len("".join(words)) >= 3 and any(word.isdigit() for word in words)):
             found += [whole, *telling]
     return tuple(dict.fromkeys(found))
+
+
+def identifiers_under(entries: Iterable[tuple[str, str]]) -> tuple[str, ...]:
+    """From a header of keys and values, those whose key speaks of a person."""
+    return identifiers_in(*(value for key, value in entries if _PERSONAL_KEY.fullmatch(key_of(key[:100]))))
 
 
 def scrub(text: str, identifiers: Iterable[str]) -> str:

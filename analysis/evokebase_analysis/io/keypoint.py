@@ -1,6 +1,7 @@
 """Dantec Keypoint's text export: Study.txt, and <test>/<nerve>/<side>/ with a Header.txt and a file a sweep."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,8 @@ from evokebase_analysis.signals import FloatArray
 FORMAT = "keypoint"
 STUDY_DEPTH = 3
 """How many folders lie between Study.txt and a Header.txt."""
+_NERVES = re.compile(r"(?i)median|ulnar|radial|tibial|peron|fibular|femoral|facial|plantar")
+_BELOW_THE_CORTEX = re.compile(r"(?i)cerv|lumb|spin|root|neck|erb|wrist|elbow|ankle|knee|^(c[5-8]|l[1-5]|s1|th\d+)$")
 _OTHER_TESTS = re.compile(
     r"(?<![a-z])(sep|ssep|vep|baep|scv|ncs|snc|mnc|emg|blink|f.?waves?|h.?reflex|sensory)(?![a-z])"
 )
@@ -35,6 +38,26 @@ def is_study(text: str) -> bool:
 
 def recognises(head: bytes, text: str) -> bool:
     return is_header(text) or is_study(text)
+
+
+def studies(root: Path, files: Sequence[Path]) -> dict[Path, list[Path]]:
+    """The studies among the files under `root`: the folder that stands for each, and its files."""
+    notes = {path.parent: path for path in files if path.name.lower() == "study.txt"}
+    owners: dict[Path, Path] = {}
+    for header in files:
+        if header.name.lower() == "header.txt" and is_header(preview_text(read_head(header))):
+            limb = header.parent
+            above = [folder for folder in (limb, *limb.parents[:STUDY_DEPTH]) if folder.is_relative_to(root)]
+            # Without a Study.txt, climb only through folders named as Keypoint names them: P1/Left and P2/Left
+            # are two studies.
+            is_side = limb.name.isalpha() and bool(site_and_side(limb.name)[1])
+            levels = 0 if not is_side else 2 if _NERVES.search(limb.parent.name) else 1
+            owners[limb] = next((folder for folder in above if folder in notes), above[: levels + 1][-1])
+    members: dict[Path, list[Path]] = {folder: [notes[folder]] if folder in notes else [] for folder in owners.values()}
+    for path in files if owners else ():
+        if path.parent in owners and path.suffix.lower() == ".txt" and path != notes.get(path.parent):
+            members[owners[path.parent]].append(path)
+    return members
 
 
 def study_folder(limb: Path) -> Path | None:
@@ -88,15 +111,19 @@ def _read_limb(header: Path, options: ReadOptions, warnings: list[str]) -> list[
             raise InputError("The header has no column SmplFrq", remedy=EXPORT_AGAIN)
         keys = [key_of(cell) for cell in rows[at][1]]
         entries = [(number, dict(zip(keys, cells, strict=False))) for number, cells in rows[at + 1 :]]
-        traces = [_read_sweep(header.parent, number, entry, options, warnings) for number, entry in entries]
-    listed = {header.name.lower(), "study.txt", *(entry["file"].lower() for _, entry in entries)}
+        # Responses to spinal and nerve stimulation are larger and earlier, and would be chosen for the limb.
+        cortical = [(n, e) for n, e in entries if not _BELOW_THE_CORTEX.search(e.get("file", "").rpartition("--")[0])]
+        if 0 < len(cortical) < len(entries):
+            warnings.append(f"Left out {plural(len(entries) - len(cortical), 'sweep')} stimulated below the cortex.")
+        traces = [_read_sweep(header.parent, number, entry, options) for number, entry in cortical or entries]
+    listed = {header.name.lower(), "study.txt", *(entry.get("file", "").lower() for _, entry in entries)}
     unlisted = [p for p in header.parent.iterdir() if p.name.lower() not in listed and not is_clutter(Path(p.name))]
     if count := sum(p.suffix.lower() == ".txt" for p in unlisted):
         warnings.append(f"Left out {plural(count, 'text file')} that Header.txt does not list.")
     return traces
 
 
-def _read_sweep(folder: Path, row: int, entry: dict[str, str], options: ReadOptions, warnings: list[str]) -> Trace:
+def _read_sweep(folder: Path, row: int, entry: dict[str, str], options: ReadOptions) -> Trace:
     name = re.split(r"[\\/]", entry.get("file", ""))[-1]
     path = sibling(folder / name) if name.strip(".") else None
     if path is None:

@@ -14,9 +14,10 @@ from evokebase_analysis.io.problems import EXPORT_AGAIN, plural, shown
 from evokebase_analysis.io.recording import ReadOptions, Recording
 from evokebase_analysis.io.text import key_of
 from evokebase_analysis.io.timebase import rate_and_start
-from evokebase_analysis.io.traces import Trace, choose_channels, sweep_recording
+from evokebase_analysis.io.traces import Trace, choose_channels, movable_start, sweep_recording
 from evokebase_analysis.io.units import milliseconds_in, voltage_unit
 
+FORMAT = "matlab"
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _FEWEST_SAMPLES = 16
 _RATE_NAMES = ("fs", "fshz", "rate", "ratehz", "srate", "samplerate", "samplingrate", "samplingfrequency")
@@ -109,7 +110,7 @@ def _read_array(name: str, variables: dict[str, Any], options: ReadOptions, warn
     stated = next((value for key, value in beside.items() if key in ("unit", "units") and isinstance(value, str)), "")
     label = name.rpartition(".")[2]
     traces = [Trace(column, label, voltage_unit(stated), rate_hz, start_ms) for column in array.T]
-    return sweep_recording("matlab", traces, options, warnings)
+    return sweep_recording(FORMAT, traces, options, warnings)
 
 
 def _read_signal(export: dict[str, Any], options: ReadOptions, warnings: list[str]) -> Recording:
@@ -131,9 +132,7 @@ def _read_signal(export: dict[str, Any], options: ReadOptions, warnings: list[st
     points = [int(_scalar(frame.get("points")) or len(values)) for frame in _structs(export.get("frameinfo"))]
     points = points if len(points) == values.shape[2] else [len(values)] * values.shape[2]
     start = _scalar(export.get("start"))
-    start_ms = None if start is None else round(start * to_ms, 9)
-    if start_ms == 0 and options.start_ms is not None:
-        start_ms = None  # A frame that starts at zero may still have its stimulus later.
+    start_ms = None if start is None else movable_start(round(start * to_ms, 9), options, warnings)
     traces = [
         Trace(values[:count, i, frame], labels[i], units[i] or None, round(1000 / (interval * to_ms), 6), start_ms)
         for i in kept

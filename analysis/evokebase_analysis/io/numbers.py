@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from evokebase_analysis.errors import InputError
+from evokebase_analysis.io.grid import split_line
+from evokebase_analysis.io.limits import TABLE_CELLS
 from evokebase_analysis.io.problems import shown
 from evokebase_analysis.io.text import clean, is_blank
 from evokebase_analysis.signals import FloatArray
@@ -59,14 +61,18 @@ def parse_matrix(
     quick = _parse_regular(lines, separator, decimal)
     if quick is not None:
         return quick
-    from evokebase_analysis.io.grid import split_line
-
+    quick = _parse_ragged(lines, separator, decimal) if separator else None
+    if quick is not None:
+        return quick
     return parse_cells([split_line(line, separator) for line in lines], rows, usual_mark(separator), decimal)
 
 
 def parse_cells(cells: Sequence[Sequence[str]], rows: Sequence[int], usual: str, decimal: str | None) -> FloatArray:
     mark = decimal_mark((cell for line in cells for cell in line), usual, decimal)
-    matrix = np.full((len(cells), max(map(len, cells), default=0)), np.nan)
+    width = max(map(len, cells), default=0)
+    if len(cells) * width > TABLE_CELLS:
+        raise InputError(f"The table has more than {TABLE_CELLS:,} cells", remedy="Split it into several files.")
+    matrix = np.full((len(cells), width), np.nan)
     for index, line in enumerate(cells):
         for column, cell in enumerate(line):
             value = to_number(cell, mark)
@@ -83,10 +89,28 @@ def usual_mark(separator: str | None) -> str:
     return "," if separator == ";" else "."
 
 
+def _parse_ragged(lines: Sequence[str], separator: str, decimal: str | None) -> FloatArray | None:
+    """Sweeps of unequal length, and lines that end in a separator, as one rectangle for each length."""
+    trimmed = [line.rstrip(separator + " ") for line in lines]
+    widths = np.array([line.count(separator) + 1 for line in trimmed])
+    if not all(trimmed) or len(lines) * widths.max() > TABLE_CELLS:
+        return None
+    matrix = np.full((len(lines), widths.max()), np.nan)
+    for width in np.unique(widths):
+        group = np.flatnonzero(widths == width)
+        part = _parse_regular([trimmed[i] for i in group], separator, decimal)
+        if part is None or part.shape[1] != width:
+            return None
+        matrix[group, :width] = part
+    return matrix
+
+
 def _parse_regular(lines: Sequence[str], separator: str | None, decimal: str | None) -> FloatArray | None:
     """NumPy's parser, for a full rectangle of numbers with one kind of mark that cannot be a thousands mark."""
     text = "\n".join(lines)
     commas, points = separator != "," and "," in text, "." in text
+    if not text.strip():
+        return None
     if commas or points:
         mark = "," if commas else "."
         if commas and points:

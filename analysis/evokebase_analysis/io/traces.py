@@ -129,6 +129,14 @@ def choose_channels(
     return kept, left_out
 
 
+def movable_start(start_ms: float, options: ReadOptions, warnings: list[str]) -> float:
+    """A clock that starts at zero may count from the first sample, not the stimulus. The user can say so."""
+    if start_ms == 0 and options.start_ms:
+        warnings.append(f"The file's times start at 0 and were moved to start at {options.start_ms:g} ms, as given.")
+        return options.start_ms
+    return start_ms
+
+
 def _ask(traces: Sequence[Trace], options: ReadOptions, *, lacks_unit: bool) -> None:
     questions = []
     if options.rate_hz is None and any(trace.rate_hz is None for trace in traces):
