@@ -91,12 +91,14 @@ def web(args: argparse.Namespace) -> None:
 
 def worker(args: argparse.Namespace) -> None:
     _prepare("DATABASE_URL", "REDIS_URL", "SECRET_KEY")
-    queues = args.queue or QUEUES
-    if set(queues) == {"training"}:
-        _give_way()
+    import django
 
     from evokebase.celery import app
 
+    django.setup()
+    queues = args.queue or QUEUES
+    if set(queues) == {"training"}:
+        _give_way()
     app.worker_main(
         [
             "--quiet",
