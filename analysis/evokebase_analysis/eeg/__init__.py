@@ -1,0 +1,1 @@
+"""EEG reactivity in coma, after Hermans et al. 2016."""
