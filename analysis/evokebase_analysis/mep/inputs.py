@@ -11,7 +11,9 @@
 | `history` | (H,) | in the order of `HISTORY`; from that visit and what preceded it; NaN where unknown |
 """
 
-LIMBS = (("APB", "left"), ("APB", "right"), ("AH", "left"), ("AH", "right"))
+from evokebase_analysis.signals import Side
+
+LIMBS: tuple[tuple[str, Side], ...] = (("APB", "left"), ("APB", "right"), ("AH", "left"), ("AH", "right"))
 LIMB_NAMES = ("left hand", "right hand", "left foot", "right foot")
 MUSCLES = {"APB": (0, 1), "AH": (2, 3)}
 """The positions of each muscle's left and right limb."""

@@ -75,7 +75,8 @@ def _cycles(sweep: Sweep, frequency_hz: float) -> tuple[FloatArray, FloatArray]:
             firsts = np.arange(0, count - _POINTS_A_CYCLE + 1, _HOP)
             cycles.append(resample(sweep, start_ms, rate_hz, count)[firsts[:, None] + np.arange(_POINTS_A_CYCLE)])
             starts_ms.append(start_ms + firsts * (1000.0 / rate_hz))
-    return np.concatenate(starts_ms), np.concatenate(cycles)
+    whole = np.isfinite(np.concatenate(cycles)).all(axis=1)
+    return np.concatenate(starts_ms)[whole], np.concatenate(cycles)[whole]
 
 
 @cache

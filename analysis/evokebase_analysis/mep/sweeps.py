@@ -40,8 +40,12 @@ def check_sweep(sweep: Sweep, number: int) -> None:
             f"is sought from {ARTEFACT_MS:.2f} to {SWEEP_MS:g} ms after the stimulus",
             remedy="Check its start time and sampling rate.",
         )
-    if not (np.abs(sweep.samples_uv) < _LARGEST_UV).all():
-        raise InputError(f"Sweep {number} has samples that are missing or are no voltage", remedy="Export it again.")
+    # Some programs write no value where the stimulus artefact went out of range, which does no harm.
+    if not (np.abs(_between(sweep, ARTEFACT_MS, SWEEP_MS)) < _LARGEST_UV).all():
+        raise InputError(
+            f"Sweep {number} has missing or impossible values after the stimulus artefact",
+            remedy="Export it again, or leave it out.",
+        )
 
 
 def marker_range_ms(sweep: Sweep) -> tuple[float, float]:
