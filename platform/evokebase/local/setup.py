@@ -27,5 +27,5 @@ def administrator_notice() -> list[str]:
         "",
         f"  {ADMINISTRATOR}  {password}",
         "",
-        f"If it is lost, `evokebase reset-account {ADMINISTRATOR}` prints another.",
+        f"If it is lost, `evokebase manage reset_account {ADMINISTRATOR}` prints another.",
     ]
