@@ -1,13 +1,14 @@
 """Mains hum: a sinusoid at 50 or 60 Hz that keeps its amplitude and phase all through the sweep.
 
 A response has power at these frequencies too, but for a cycle or two only. So each cycle is fitted by itself, and
-there is hum where cycles far apart agree and none is quiet.
+there is hum where cycles far apart agree and hardly any is quiet.
 """
 
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from evokebase_analysis.mep.resampling import resample
 from evokebase_analysis.mep.settings import ARTEFACT_MS
@@ -20,12 +21,13 @@ _SPAN_MS = (-100.0, 200.0)
 _TOLERANCE = 0.35
 """How far a cycle may be from the hum, and how much of it may be left unexplained, as a share of the amplitude."""
 _LEAST_CYCLES_APART = 1.5
+_LEAST_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class Hum:
     frequency_hz: float
-    phasors_uv: np.ndarray[tuple[int, ...], np.dtype[np.complex128]]
+    phasors_uv: NDArray[np.complex128]
     cycles: int
     """How many of the fitted cycles agree with it."""
 
@@ -56,12 +58,13 @@ def _hum_at(sweep: Sweep, frequency_hz: float) -> Hum | None:
     allowed_uv = _TOLERANCE * np.abs(main)[:, None]
     agree = (np.abs(main[:, None] - main) < allowed_uv) & (unexplained_uv < allowed_uv)
     best = agree[np.argmax(agree.sum(axis=1))]
-    if best.sum() < 3 or np.ptp(starts_ms[best]) * frequency_hz / 1000.0 < _LEAST_CYCLES_APART:
+    if best.mean() < _LEAST_SHARE or np.ptp(starts_ms[best]) * frequency_hz / 1000.0 < _LEAST_CYCLES_APART:
         return None
     weights = 1.0 / (unexplained_uv[best] ** 2 + 1e-6)
     hum = Hum(frequency_hz, weights @ phasors[best] / weights.sum(), int(best.sum()))
-    quietest_uv = np.min(np.abs(main) + 2 * unexplained_uv)
-    return hum if quietest_uv > (1 - _TOLERANCE) * hum.amplitude_uv else None
+    # A response may cancel the hum for a moment, so a few quiet cycles are allowed.
+    quiet = np.abs(main) + 2 * unexplained_uv < (1 - _TOLERANCE) * hum.amplitude_uv
+    return hum if quiet.sum() <= _LEAST_SHARE * hum.cycles else None
 
 
 def _cycles(sweep: Sweep, frequency_hz: float) -> tuple[FloatArray, FloatArray]:

@@ -29,8 +29,11 @@ _PAUSE_MS = 1.5
 """The slope is zero at each turn of a response, so a shorter pause does not end it."""
 _COMPONENT_SHARE = 0.2
 """An earlier, separate burst belongs to the response if it has this share of its size, or is a response by itself."""
-_BASELINE_MS = 4.0
+_LINE_MS = 4
+_WANDER_MS = 12
 _DEPARTURE_SHARE = 0.005
+"""The trace has left the line through the last 4 ms when it is off by twice the SD of the last 12, and by this share
+of the response: a deflection that would show on a screen that holds the whole response."""
 
 
 def detect_onset_ms(sweep: Sweep, quiet_ms: float, least_uv: float) -> float | None:
@@ -54,8 +57,8 @@ def detect_onset_ms(sweep: Sweep, quiet_ms: float, least_uv: float) -> float | N
     clearness, smooth, slope, noise = max(views, key=lambda view: view[0])
     if clearness < _PRESENT:
         return None
-    start, stop = _first_burst(smooth, slope, noise, quiet, least_uv)
-    return start_ms + _departure(_smoothed(trace, _SCALES_MS[0]), start, stop) / _POINTS_A_MS
+    burst = _first_burst(smooth, slope, noise, quiet, least_uv)
+    return None if burst is None else start_ms + _departure(_smoothed(trace, _SCALES_MS[0]), *burst) / _POINTS_A_MS
 
 
 def _smoothed(trace: FloatArray, sd_ms: float) -> FloatArray:
@@ -93,7 +96,9 @@ def _slope_noise(slope: FloatArray, quiet: int) -> float:
     return float(max(before, np.quantile(stretches, 0.25), 1e-9))
 
 
-def _first_burst(smooth: FloatArray, slope: FloatArray, noise: float, quiet: int, least_uv: float) -> tuple[int, int]:
+def _first_burst(
+    smooth: FloatArray, slope: FloatArray, noise: float, quiet: int, least_uv: float
+) -> tuple[int, int] | None:
     steepness = np.abs(slope)
     bursts: list[tuple[int, int]] = []
     for start, stop in runs(steepness > max(_ACTIVE * noise, _ACTIVE_SHARE * steepness[quiet:].max())):
@@ -102,21 +107,27 @@ def _first_burst(smooth: FloatArray, slope: FloatArray, noise: float, quiet: int
         if bursts and start - bursts[-1][1] <= _PAUSE_MS * _POINTS_A_MS:
             start = bursts.pop()[0]
         bursts.append((start, stop))
-    bursts = [(start, stop) for start, stop in bursts if steepness[start:stop].max() >= _PRESENT * noise]
-    sizes_uv = [float(np.ptp(smooth[start:stop])) for start, stop in bursts]
-    enough_uv = min(_COMPONENT_SHARE * max(sizes_uv), least_uv)
-    return next(burst for burst, size_uv in zip(bursts, sizes_uv, strict=True) if size_uv >= enough_uv)
+    sizes_uv = {
+        (start, stop): float(np.ptp(smooth[start:stop]))
+        for start, stop in bursts
+        if steepness[start:stop].max() >= _PRESENT * noise
+    }
+    main = max(sizes_uv, key=sizes_uv.__getitem__)
+    # One burst may be just one flank of a response, and so half its size.
+    if sizes_uv[main] < least_uv / 2:
+        return None
+    enough_uv = min(_COMPONENT_SHARE * sizes_uv[main], least_uv)
+    return min([main, *(burst for burst, size_uv in sizes_uv.items() if size_uv >= enough_uv and burst[0] >= quiet)])
 
 
 def _departure(trace: FloatArray, start: int, stop: int) -> float:
     """Where the trace last lay on the baseline before the burst's first clear deflection."""
     last = max(start - _POINTS_A_MS // 2, 2)
-    before = np.arange(max(last - round(_BASELINE_MS * _POINTS_A_MS), 0), last)
+    before = np.arange(max(last - _LINE_MS * _POINTS_A_MS, 0), last)
     points = np.arange(before[0], max(stop, last + 1))
     away = np.abs(trace[points] - np.polyval(np.polyfit(before, trace[before], 1), points))
-    limit = max(
-        2.5 * float(np.sqrt(np.mean(away[: before.size] ** 2))), _DEPARTURE_SHARE * float(np.ptp(trace[start:]))
-    )
+    wander_uv = float(detrended(trace[max(last - _WANDER_MS * _POINTS_A_MS, 0) : last]).std())
+    limit = max(2 * wander_uv, _DEPARTURE_SHARE * float(np.ptp(trace[start:])))
     clear = np.flatnonzero(away[before.size :] > 2 * limit)
     if not clear.size:
         return float(start)
