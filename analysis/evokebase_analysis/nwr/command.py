@@ -14,6 +14,7 @@ from evokebase_analysis.settings import from_json
 from evokebase_analysis.signals import Signals, Sweep
 
 _SETTINGS = ("window_ms", "baseline_ms", "z_threshold", "field_level")
+_SWEEPS_ON_A_LINE = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,7 +65,8 @@ def table(result: Json) -> str:
             for row in result["sweeps"]
             if row["site"] == site["site"]
         ]
-        if scores:
-            lines.append(f"{site['site']:>4}  {site['reflexes']:>2} of {site['usable']:<2}  {''.join(scores)}".rstrip())
+        for first in range(0, len(scores), _SWEEPS_ON_A_LINE):
+            lead = "" if first else f"{site['site']:>4}  {site['reflexes']:>2} of {site['usable']}"
+            lines.append(f"{lead:<16}{''.join(scores[first : first + _SWEEPS_ON_A_LINE])}".rstrip())
     measured = f"{result['sites_measured']} of {sole.SITE_COUNT} sites"
     return "\n".join([*lines, f"Receptive field: {result['rrf_area']:.2f} of the sole, from {measured}"])

@@ -87,11 +87,12 @@ def explain(model: Bundle, case: Cases) -> tuple[Verdict | Reason, Json]:
     sites, k = model.meta["sites"], model.meta["neighbours"]
     missing, why = missing_sites(sites, case.context[0])
     votes = _vote(model, case)
+    low_uv, high_uv = model.arrays["range_uv"]
     details: Json = {
         "sites": sites,
         "missing_sites": missing,
         "neighbours": k,
-        "bin_edges_uv": np.linspace(*model.arrays["range_uv"], votes.histograms.shape[1] + 1),
+        "bin_edges_uv": np.linspace(low_uv, high_uv, votes.histograms.shape[1] + 1),
         "histograms": [
             {"site": site, "own": votes.histograms[votes.sweeps.site == site - 1].mean(axis=0)}
             | _group_means(means, model.arrays["labels"])

@@ -81,6 +81,14 @@ def respond(sweep: Sweep, settings: MeasureSettings) -> Response:
     return Response(window, z_score, math.sqrt(rectified @ rectified / rectified.size), offset_uv)
 
 
+def mains_share(sweep: Sweep, settings: MeasureSettings) -> float:
+    """How much of the baseline's variance a sinusoid of 50 or 60 Hz explains."""
+    baseline = sweep.samples_uv[_indices(sweep, settings.baseline_ms)]
+    centred = baseline - baseline.mean()
+    waves = np.exp(np.outer((50, 60), np.arange(baseline.size)) * (2j * np.pi / sweep.rate_hz))
+    return float(2 * np.abs(waves @ centred).max() ** 2 / (baseline.size * (centred @ centred)))
+
+
 def _rail_uv(window: FloatArray, step_uv: float, rate_hz: float) -> float | None:
     """The level at which the amplifier saturated, if it did.
 

@@ -11,7 +11,7 @@ from evokebase_analysis.cases import Measurement
 from evokebase_analysis.errors import InputError
 from evokebase_analysis.nwr import sole
 from evokebase_analysis.nwr.settings import MeasureSettings
-from evokebase_analysis.nwr.sweeps import Response, coverage_problem, respond
+from evokebase_analysis.nwr.sweeps import Response, coverage_problem, mains_share, respond
 from evokebase_analysis.settings import described
 from evokebase_analysis.signals import FloatArray, Signals, Sweep
 
@@ -21,6 +21,8 @@ FLAGS = {
     "too_short": "A sweep does not cover the baseline and the reflex window, and is left out",
     "missing_samples": "A sweep has missing samples, and is left out",
     "other_foot": "Both feet were stimulated; the one with fewer sweeps is left out",
+    "mains_noise": "Mains hum dominates the baseline, which lowers the z-scores and can hide reflexes",
+    "active_baseline": "The muscle was active before a stimulus, which lowers the z-score and can hide a reflex",
     "implausible_amplitude": "The baseline noise is implausible for surface EMG: check the unit",
 }
 SITE_FEATURES = ("reflex rate", "peak z-score", "size over the baseline", "duration")
@@ -28,6 +30,8 @@ SITE_FEATURES = ("reflex rate", "peak z-score", "size over the baseline", "durat
 
 KEPT_AMPLITUDES = 600
 PLAUSIBLE_NOISE_UV = (0.1, 500.0)
+ACTIVE_BASELINE_RATIO = 4.0
+MAINS_SHARE = 0.5
 DEFAULTS = MeasureSettings()
 
 
@@ -75,6 +79,13 @@ def measure(signals: Signals, settings: MeasureSettings = DEFAULTS) -> Measureme
         noise_uv = float(np.median([response.baseline_rms_uv for response in responses if not response.fault]))
         if not PLAUSIBLE_NOISE_UV[0] <= noise_uv <= PLAUSIBLE_NOISE_UV[1]:
             flags.add("implausible_amplitude")
+        if (
+            np.median([mains_share(s, settings) for s, row in zip(sweeps, rows, strict=True) if not row["flags"]])
+            > MAINS_SHARE
+        ):
+            flags.add("mains_noise")
+        if _active(rows, noise_uv):
+            flags.add("active_baseline")
     measures = {
         "sweeps": rows,
         "sites": sites,
@@ -92,12 +103,22 @@ def notes(measures: Json, flags: Sequence[str]) -> list[str]:
     lines = [f"{row['problem']}; it is left out." for row in measures["sweeps"] if row["flags"]]
     if offsets := [abs(row["offset_uv"]) for row in measures["sweeps"] if row["offset_uv"]]:
         lines.append(f"An offset of up to {max(offsets):.0f} µV was removed from {len(offsets)} of the sweeps.")
+    if "mains_noise" in flags:
+        lines.append(f"{FLAGS['mains_noise']}.")
+    if "active_baseline" in flags:
+        active = _active(measures["sweeps"], measures["baseline_rms_uv"])
+        names = ", ".join(f"sweep {row['repeat']} at site {row['site']}" for row in active)
+        lines.append(f"{FLAGS['active_baseline']}. Still counted: {names}.")
     if "implausible_amplitude" in flags:
         lines.append(f"{FLAGS['implausible_amplitude']} ({measures['baseline_rms_uv']:.2g} µV RMS).")
     if 0 < measures["sites_measured"] < sole.SITE_COUNT:
         lacking = sole.site_names(site["site"] for site in measures["sites"] if not site["usable"])
         lines.append(f"With no usable sweep at {lacking}, the receptive field there is filled in from the other sites.")
     return lines
+
+
+def _active(rows: Sequence[Json], noise_uv: float) -> list[Json]:
+    return [row for row in rows if not row["flags"] and row["baseline_rms_uv"] > ACTIVE_BASELINE_RATIO * noise_uv]
 
 
 def _sweep_rows(sweeps: Sequence[Sweep], responses: Sequence[Response], settings: MeasureSettings) -> list[Json]:
@@ -114,6 +135,7 @@ def _sweep_rows(sweeps: Sequence[Sweep], responses: Sequence[Response], settings
                 "z_score": response.z_score if usable else None,
                 "reflex": response.z_score > settings.z_threshold if usable else None,
                 "rms_uv": response.rms_uv if usable else None,
+                "baseline_rms_uv": response.baseline_rms_uv if usable else None,
                 "offset_uv": response.offset_uv,
                 "intensity_ma": sweep.intensity,
                 "pain_threshold_ma": sweep.pain_threshold_ma,
@@ -170,4 +192,4 @@ def _thinned(window_uv: FloatArray) -> FloatArray:
     ordered = np.sort(window_uv)
     if ordered.size <= KEPT_AMPLITUDES:
         return ordered
-    return ordered[((np.arange(KEPT_AMPLITUDES) + 0.5) * ordered.size / KEPT_AMPLITUDES).astype(int)]
+    return ordered.take((2 * np.arange(KEPT_AMPLITUDES) + 1) * ordered.size // (2 * KEPT_AMPLITUDES))

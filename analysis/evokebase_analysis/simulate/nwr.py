@@ -83,7 +83,7 @@ def simulate_cohort(
 def demo_cohort(seed: int = 0) -> Iterator[SimulatedPatient]:
     """One returning subject in each centre was stimulated at the arch alone on the last visit."""
     cut_short: set[str] = set()
-    for patient in simulate_cohort(152, seed=seed, gains=(1.0, 0.7, 1.5), returning_share=0.1, faulty_share=0.03):
+    for patient in simulate_cohort(152, seed=seed, gains=(1.0, 0.85, 1.2), returning_share=0.1, faulty_share=0.03):
         if len(patient.visits) > 2 and patient.centre not in cut_short:
             cut_short.add(patient.centre)
             *earlier, last = patient.visits

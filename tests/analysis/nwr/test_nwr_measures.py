@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 
 from evokebase_analysis.cases import Examination, PatientRecord
 from evokebase_analysis.errors import InputError
+from evokebase_analysis.io import read_recording
 from evokebase_analysis.nwr import sole
 from evokebase_analysis.nwr.engine import ENGINE
 from evokebase_analysis.nwr.histograms import histograms
+from evokebase_analysis.nwr.visit import notes
 from evokebase_analysis.signals import Signals, Sweep
 from evokebase_analysis.simulate.nwr import simulate_cohort
 from tests.support.nwr import known_sweep
@@ -77,6 +79,26 @@ def test_a_coarse_converter_or_a_saturated_artefact_is_not_clipping(rate_hz, ste
     sweeps = simulated(rates_hz=(rate_hz,)).sweeps
     coarse = [changed(sweep, lambda x: (np.round(x / step_uv) * step_uv).clip(-250, 250)) for sweep in sweeps]
     assert measure(*coarse).flags == ()
+
+
+@pytest.mark.parametrize("hz", [50, 60])
+def test_mains_hum_is_pointed_out(hz):
+    hum = 20 * np.sin(2 * np.pi * hz * known_sweep(0).times_ms / 1000)
+    assert measure(*(changed(sweep, lambda x: x + hum) for sweep in simulated().sweeps)).flags == ("mains_noise",)
+
+
+def test_a_tense_muscle_is_pointed_out_and_its_sweep_still_counted():
+    first, *others = simulated().sweeps
+    result = measure(changed(first, lambda x: np.where(first.times_ms < 0, 8 * x, x)), *others)
+    assert result.flags == ("active_baseline",) and result.measures["sites"][0]["usable"] == 4
+    assert "sweep 1 at site 1" in notes(result.measures, result.flags)[0]
+
+
+def test_real_emg_is_neither_flat_nor_clipped_and_its_hum_is_found(shared_data):
+    for pattern in ("signal/*.mat", "brainvision/*.vhdr"):
+        sweeps = read_recording(next((shared_data / "mep").glob(pattern))).sweeps
+        assert not {"flat", "clipped"} & set(measure(*(replace(s, site="site1", side="") for s in sweeps)).flags)
+    assert "mains_noise" in measure(*(replace(s, site="site1") for s in sweeps if s.channel == "RECR")).flags
 
 
 def test_unmeasurable_visits_are_refused_with_the_cause():
