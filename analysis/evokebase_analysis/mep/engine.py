@@ -5,6 +5,7 @@ from importlib import import_module
 
 from evokebase_analysis.bundle import Json
 from evokebase_analysis.cases import Case, Measurement, PatientRecord
+from evokebase_analysis.features import BANK_VERSION
 from evokebase_analysis.mep import visit
 from evokebase_analysis.mep.limbs import USABLE
 from evokebase_analysis.mep.visit_cases import case_of
@@ -16,7 +17,7 @@ class MepEngine:
     about = About(
         key="mep",
         name="Motor evoked potentials",
-        version="1",
+        version=f"1.{BANK_VERSION}",
         signal="sweeps",
         site_kind="muscle",
         estimate="Two-year risk of progression",

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from evokebase_analysis.bundle import Arrays, Json
 from evokebase_analysis.cases import Measurement
 from evokebase_analysis.errors import InputError
+from evokebase_analysis.features import BANK_VERSION, extract_features
 from evokebase_analysis.mep import sweeps as single
 from evokebase_analysis.mep.inputs import LIMBS
 from evokebase_analysis.mep.limbs import USABLE, modelled_limbs, summarise_limbs
@@ -46,7 +47,7 @@ def measure_sweeps(sweeps: Sequence[Sweep], settings: MeasureSettings) -> Json:
 
 
 def measure(sweeps: Sequence[Sweep], store: FeatureStore) -> Measurement:
-    measures = measure_sweeps(sweeps, MeasureSettings())
+    measures = {**measure_sweeps(sweeps, MeasureSettings()), "bank": BANK_VERSION}
     # A spoilt repeat is routine. Only what leaves a limb without a usable sweep needs a person.
     raised = {flag for limb in measures["limbs"] if limb["state"] not in USABLE for flag in _causes(limb)}
     if measures["implausible_amplitude"]:
@@ -67,8 +68,6 @@ def _implausible(rows: Sequence[Json], settings: MeasureSettings) -> bool:
 
 
 def _features(sweeps: Sequence[Sweep], measures: Json, store: FeatureStore) -> Arrays:
-    from evokebase_analysis.features import BANK_VERSION
-
     found = {
         position: store(sweeps[limb["shown"]], BANK_VERSION, partial(_extract, sweeps[limb["shown"]]))
         for position, limb in enumerate(modelled_limbs(measures))
@@ -81,7 +80,5 @@ def _features(sweeps: Sequence[Sweep], measures: Json, store: FeatureStore) -> A
 
 
 def _extract(sweep: Sweep) -> NDArray[Any]:
-    from evokebase_analysis.features import extract_features
-
     with np.errstate(over="ignore"):
         return np.asarray(extract_features(model_series(sweep)[None, :])[0], dtype=np.float32)

@@ -27,6 +27,7 @@ def case_of(record: PatientRecord, visit: Examination) -> Case:
     label = int(labels.progressed(t0, t1)) if t0 and t1 else UNLABELLED
     context = {
         "date": visit.date.isoformat(),
+        "bank": visit.measurement.measures["bank"],
         "t0": _score(t0),
         "t1": _score(t1),
         "latency_sources": [limb["latency_source"] if limb else None for limb in limbs],
