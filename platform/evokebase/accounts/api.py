@@ -92,12 +92,12 @@ class _Restricted:
         return self.queryset.all().restrict(self.context["request"].user, self.action)
 
 
-class ScopedKeyField(_Restricted, serializers.PrimaryKeyRelatedField[Any]):  # type: ignore[misc]
+class ScopedKeyField(_Restricted, serializers.PrimaryKeyRelatedField[Any]):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(pk_field=serializers.IntegerField(), **kwargs)
 
 
-class CentreField(_Restricted, serializers.SlugRelatedField[Centre]):  # type: ignore[misc]
+class CentreField(_Restricted, serializers.SlugRelatedField[Centre]):
     """A centre by its code."""
 
     def __init__(self, **kwargs: Any) -> None:

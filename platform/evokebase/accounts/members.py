@@ -71,8 +71,10 @@ def issue_first_password(by: User | None, user: User, reason: str) -> str:
         user.save(update_fields=["password", "must_change_password"])
         Authenticator.objects.filter(user=user).delete()
         user.tokens.filter(revoked_at=None).update(revoked_at=timezone.now())
-        centres, changes = centre_ids(user) or [None], {"user": (None, user.username)}
-        audit.record(by, "reset", "account", centres, object_id=user.pk, changes=changes, reason=reason)
+        changes = {"user": (None, user.username)}
+        audit.record(
+            by, "reset", "account", centre_ids(user) or [None], object_id=user.pk, changes=changes, reason=reason
+        )
     return password
 
 

@@ -13,7 +13,7 @@ from evokebase.registry.models import StimulusTest
 from evokebase_analysis.bundle import plain
 from evokebase_analysis.engines import get_engine
 
-_MEASURE = {
+_MEASURE: dict[str, Any] = {
     "name": serializers.CharField(),
     "value": serializers.FloatField(allow_null=True),
     "unit": serializers.CharField(allow_blank=True),
@@ -26,21 +26,21 @@ class AssessmentSerializer(serializers.ModelSerializer[Assessment]):
     date = serializers.DateField(source="visit.date", read_only=True)
     simulated = serializers.BooleanField(source="patient.simulated", read_only=True)
     up_to_date = serializers.SerializerMethodField(help_text="False while a change to the patient awaits analysis.")
-    label = serializers.SerializerMethodField(help_text="Null if unknown, or while the caller is to rate the test.")
+    outcome = serializers.SerializerMethodField(help_text="0 or 1; null if unknown or if the caller is to rate it.")
     summary = serializers.SerializerMethodField()
 
     class Meta:
         model = Assessment
         fields = [
             "id", "patient", "visit", "test", "date", "engine", "engine_version", "simulated", "up_to_date", "flags",
-            "error", "unusable", "unusable_detail", "label", "summary", "updated_at",
+            "error", "unusable", "unusable_detail", "outcome", "summary", "updated_at",
         ]  # fmt: skip
 
     def get_up_to_date(self, row: Any) -> bool:
         return row.analysis in (None, "done")
 
-    def get_label(self, row: Any) -> int | None:
-        return None if row.blind else row.label  # type: ignore[no-any-return]
+    def get_outcome(self, row: Any) -> int | None:
+        return None if row.blind else row.label
 
     @extend_schema_field(inline_serializer("Measure", dict(_MEASURE), many=True))
     def get_summary(self, row: Assessment) -> Any:

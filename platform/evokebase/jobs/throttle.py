@@ -15,7 +15,10 @@ class ApiThrottle(BaseThrottle):
         caller = request.user.pk or request.META.get("REMOTE_ADDR")
         key = f"evokebase:requests:{caller}:{int(time.time() // 60)}"
         try:
-            count, _ = broker.client().pipeline().incr(key).expire(key, 120).execute()
+            commands = broker.client().pipeline()
+            commands.incr(key)
+            commands.expire(key, 120)
+            count, _ = commands.execute()
         except redis.RedisError:
             return True
         return bool(count <= settings.API_REQUESTS_A_MINUTE)

@@ -43,8 +43,8 @@ class RecordForm(CorrectionForm):
 
     names: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, record: Any, *args: Any) -> None:
-        super().__init__(*args, initial={name: getattr(record, name) for name in (*self.names, "revision")})
+    def __init__(self, record: Any, data: Any = None) -> None:
+        super().__init__(data, initial={name: getattr(record, name) for name in (*self.names, "revision")})
         self.fields = {**self.own_fields(record), **self.fields}
 
     def own_fields(self, record: Record) -> dict[str, Any]:

@@ -24,7 +24,7 @@ def _choice(label: str, choices: Any, blank: str = "Any") -> forms.ChoiceField:
 
 
 class Search(forms.Form):
-    q = forms.CharField(label="Code or diagnosis", required=False, widget=forms.SearchInput)  # type: ignore[attr-defined]
+    q = forms.CharField(label="Code or diagnosis", required=False, widget=forms.SearchInput)
 
     def __init__(self, user: Any, data: Any) -> None:
         super().__init__(data)

@@ -41,7 +41,8 @@ class RecordSerializer(serializers.ModelSerializer[R]):
 
     def create(self, validated_data: dict[str, Any]) -> R:
         fields = {name: value for name, value in validated_data.items() if name not in ("reason", "revision")}
-        record: R = changes.create(self.context["request"].user, self.Meta.model(**fields))
+        model: Any = self.Meta.model
+        record: R = changes.create(self.context["request"].user, model(**fields))
         return record
 
     def update(self, instance: R, validated_data: dict[str, Any]) -> R:

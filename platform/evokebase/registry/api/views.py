@@ -30,7 +30,8 @@ class Removable(Correctable[R]):
         record = self.get_object()
         removal = serializers.Removal(data=request.query_params)
         removal.is_valid(raise_exception=True)
-        changes.remove(request.user, record, **{"revision": None, **removal.validated_data})
+        given = removal.validated_data
+        changes.remove(request.user, record, reason=given["reason"], revision=given.get("revision"))
         return Response(status=204)
 
 
