@@ -11,6 +11,7 @@ measures are shown as a table.
 | `panels` | `links(user)`                              | `Link`s for the main menu                   |
 | `panels` | `centre_links(user, centre)`               | `Link`s for a centre's page                 |
 | `panels` | `attention(user)`                          | `Link`s with counts, for the home page      |
+| `quality`| `checks(patients)`                         | `Check`s for the data quality page          |
 | `report` | `run_panel(request, report)`               | a `Panel` for `Learner.protocol_report`     |
 | `report` | `estimate_panel(request, details)`         | a `Panel` for `Explanation.details`         |
 """

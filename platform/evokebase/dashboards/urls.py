@@ -2,11 +2,13 @@ from django.urls import include, path
 
 from evokebase.dashboards import home, hooks, jobs
 from evokebase.dashboards.accounts import centres, profile, trail
+from evokebase.dashboards.quality.pages import quality
 from evokebase.dashboards.registry import editing, listing, pages
 
 urlpatterns = [
     path("", home.home, name="home"),
     path("jobs/", jobs.job_list, name="jobs"),
+    path("quality/", quality, name="quality"),
     path("patients/", listing.patient_list, name="patients"),
     path("patients/new/", editing.register_patient, name="patient-new"),
     path("patients/<int:patient_id>/", pages.patient_page, name="patient"),
@@ -33,5 +35,6 @@ urlpatterns = [
     path("centres/<int:centre_id>/members/<int:user_id>/", centres.member_page, name="member"),
     path("centres/<int:centre_id>/members/<int:user_id>/reset/", centres.reset_member, name="member-reset"),
     path("audit/", trail.audit_trail, name="audit"),
+    path("", include("evokebase.dashboards.modelling.urls")),
     *(path(f"{key}/", include((module.urlpatterns, key))) for key, module in hooks.engine_modules("urls")),
 ]

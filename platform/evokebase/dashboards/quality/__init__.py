@@ -1,0 +1,1 @@
+"""The data quality page: what to mend at a centre, and where."""
