@@ -148,6 +148,8 @@ def _markers(path: Path | None, samples: int, options: ReadOptions, warnings: li
         warnings.append("The marker file (.vmrk) is missing, so the recording has no events.")
         return []
     entries = _sections(path, options.encoding).get("markerinfos", {}).values()
+    if not entries:
+        warnings.append("The marker file (.vmrk) holds no markers.")
     markers = []
     for entry in entries:
         kind, description, position, _, _, stamp, *_ = (*map(str.strip, entry.split(",")), *[""] * 5)

@@ -28,7 +28,8 @@ _MONTHS = (
     "december dezember decembre diciembre dicembre dezembro desember",
 )
 _TIME = re.compile(
-    r"(?:(?<=\d)t|[\s,_:]+(?:at )?)\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|utc|gmt|[a-z]{1,3}t)?([-+]\d\d:?(\d\d)?)?"
+    r"(?:(?<=\d)t|[\s,_:]+(?:at )?)\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?"
+    r"\s*(z|utc|gmt|[a-z]{1,3}t)?([-+]\d\d:?(\d\d)?)?"
 )
 _FILLER = re.compile(
     r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b"

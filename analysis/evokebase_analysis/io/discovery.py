@@ -11,13 +11,13 @@ from evokebase_analysis.errors import InputError
 from evokebase_analysis.io import brainvision, keypoint, nihon_kohden
 from evokebase_analysis.io.archive import Allowance, unpack
 from evokebase_analysis.io.formats import Reader, identify, identify_sheet
-from evokebase_analysis.io.grid import Grid, read_head
+from evokebase_analysis.io.grid import read_head, sheet_grids
 from evokebase_analysis.io.limits import Limits
 from evokebase_analysis.io.problems import reading
 from evokebase_analysis.io.sidecars import is_clutter
 from evokebase_analysis.io.table import TableSpec
 from evokebase_analysis.io.text import preview_text
-from evokebase_analysis.io.workbook import ZIP_MAGIC, is_workbook, read_sheet, sheet_names
+from evokebase_analysis.io.workbook import ZIP_MAGIC, is_workbook
 
 _OTHER_ARCHIVES = (b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!", b"BZh", b"\xfd7zXZ")
 _SIDECAR_OF = {
@@ -115,7 +115,7 @@ class _Search:
             with reading(path):
                 head = read_head(path)
                 if is_workbook(path, head):
-                    grids = {sheet: Grid(read_sheet(path, sheet), "\t", True) for sheet in sheet_names(path)}
+                    grids = sheet_grids(path)
                     sheets = [_found(path, name, identify_sheet(grid), head, sheet) for sheet, grid in grids.items()]
                     return sheets or [_found(path, name, None, b"")]
                 if not is_archive(path, head):

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,10 +58,9 @@ class Header:
         if full.upper() == "X" or self.start_date == "01.01.85":
             return None, "The file's date was blanked out."
         # The standard's two-digit years run from 1985 to 2084.
-        text = f"{short[1]}.{short[2]}.{19 if int(short[3]) >= 85 else 20}{short[3]}" if short else ""
-        if date := header_date(text, "dmy")[0]:
-            if (date.day, date.month) == tuple(map(int, text.split(".")[:2])):
-                return date, ""
+        if short:
+            with suppress(ValueError):
+                return dt.date(1985 + (int(short[3]) - 85) % 100, int(short[2]), int(short[1])), ""
         return None, f"The file's date, {shown(self.start_date)}, cannot be read."
 
     def machine(self) -> str:

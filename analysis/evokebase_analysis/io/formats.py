@@ -1,18 +1,18 @@
 """The register of readers. A new format is one module with `FORMAT`, `recognises` and `read`, and one line here."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
 from evokebase_analysis.io import brainvision, edf, keypoint, labchart, magpro, matlab, natus, nihon_kohden, sweep_table
-from evokebase_analysis.io.grid import HEAD_BYTES, Grid, grid_of, split_line
+from evokebase_analysis.io.grid import HEAD_BYTES, Grid, grid_of
 from evokebase_analysis.io.recording import ReadOptions, Recording
 from evokebase_analysis.io.specs import REGISTRY_TABLES
-from evokebase_analysis.io.sweep_layout import find_layout
-from evokebase_analysis.io.table import HEADER_SEARCH_ROWS, TableSpec, match_columns
+from evokebase_analysis.io.sweep_layout import descriptions_first, find_layout
+from evokebase_analysis.io.table import HEADER_SEARCH_ROWS, TableSpec, has_columns
 from evokebase_analysis.io.text import preview_text
 
 _WIDE_HEAD_BYTES = 4_000_000
-_WIDEST_REGISTRY_LINE = 8000
 
 
 class Reader(Protocol):
@@ -44,19 +44,13 @@ def identify(path: Path, head: bytes) -> Reader | list[TableSpec] | None:
 def identify_sheet(grid: Grid) -> Reader | list[TableSpec] | None:
     if magpro.recognises(b"", "\n".join(grid.lines[:HEADER_SEARCH_ROWS])):
         return magpro
-    return registry_specs(grid) or (sweep_table if find_layout(grid) else None)
+    return registry_specs(grid) or (sweep_table if sweep_table.holds_sweeps(grid) else None)
 
 
 def registry_specs(grid: Grid) -> list[TableSpec]:
-    """The specs whose required columns are all there, the most particular first. One column alone is no table."""
-    layout = find_layout(grid)
+    """The specs that fit, the most particular first. A row of samples may be described like a visit, and is none."""
+    layout = find_layout(descriptions_first(grid))
     if layout and layout.by_row and layout.header:
         return []
-    lines = [line for line in grid.lines[: 4 * HEADER_SEARCH_ROWS] if line.strip()]
-    for line in lines[: layout.title + 1 if layout else HEADER_SEARCH_ROWS]:
-        header = split_line(line[:_WIDEST_REGISTRY_LINE], grid.separator)
-        found = ((spec, match_columns(header, spec, {})) for spec in REGISTRY_TABLES)
-        specs = [s for s, got in found if len(got) > 1 and all(c.name in got for c in s.columns if c.required)]
-        if specs:
-            return specs
-    return []
+    headers = replace(grid, lines=grid.lines[: layout.title + 1]) if layout else grid
+    return [spec for spec in REGISTRY_TABLES if has_columns(headers, spec, {})]

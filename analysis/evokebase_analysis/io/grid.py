@@ -3,14 +3,15 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from evokebase_analysis.errors import InputError
+from evokebase_analysis.io.problems import shown
 from evokebase_analysis.io.recording import ReadOptions
-from evokebase_analysis.io.text import clean, preview_text, read_text
-from evokebase_analysis.io.workbook import is_workbook, read_sheet
+from evokebase_analysis.io.text import clean, key_of, preview_text, read_text
+from evokebase_analysis.io.workbook import is_workbook, read_sheets
 
 HEAD_BYTES = 16_384
 _SEPARATORS = ("\t", ";", ",", "|")
@@ -48,14 +49,32 @@ def read_head(path: Path) -> bytes:
         return file.read(HEAD_BYTES)
 
 
-def read_grid(path: Path, options: ReadOptions, warnings: list[str]) -> Grid:
+def read_grid(path: Path, options: ReadOptions, warnings: list[str], fits: Callable[[Grid], object] = bool) -> Grid:
+    """Of a workbook's sheets, take the one that `options` names, or else the only one that `fits`."""
     head = read_head(path)
     if is_workbook(path, head):
-        return Grid(read_sheet(path, options.sheet), "\t", from_workbook=True)
+        return _choose_sheet(sheet_grids(path), options.sheet, fits)
     if not preview_text(head).strip():
         cause = "The file is not a table" if head.strip(b" \t\r\n\xef\xbb\xbf\xff\xfe") else "The file is empty"
         raise InputError(cause, remedy="Save the table as CSV, TSV or xlsx.")
     return grid_of(read_text(path, options.encoding, warnings))
+
+
+def sheet_grids(path: Path) -> dict[str, Grid]:
+    return {name: Grid(lines, "\t", from_workbook=True) for name, lines in read_sheets(path).items()}
+
+
+def _choose_sheet(sheets: dict[str, Grid], wanted: str | None, fits: Callable[[Grid], object]) -> Grid:
+    if not sheets:
+        raise InputError("The workbook is empty")
+    if wanted:
+        names = [wanted] if wanted in sheets else [name for name in sheets if key_of(name) == key_of(wanted)]
+    else:
+        names = [name for name, grid in sheets.items() if len(sheets) == 1 or fits(grid)]
+    if len(names) != 1:
+        cause = f"The workbook has no sheet {shown(wanted)}" if wanted else "The workbook has several sheets"
+        raise InputError(cause, remedy="Choose one.", option="sheet", choices=list(sheets))
+    return sheets[names[0]]
 
 
 def grid_of(text: str) -> Grid:
@@ -71,6 +90,11 @@ def split_line(line: str, separator: str | None) -> list[str]:
     else:
         cells = line.split(separator)
     return [clean(cell) for cell in cells]
+
+
+def join_line(cells: Iterable[str], separator: str | None) -> str:
+    quoted = ('"' + cell.replace('"', '""') + '"' if re.search(r'[\s",;|]', cell) else cell for cell in cells)
+    return (separator or " ").join(quoted)
 
 
 def find_separator(lines: list[str]) -> str | None:

@@ -29,7 +29,7 @@ _OTHER_TESTS = re.compile(
 
 
 def is_header(text: str) -> bool:
-    return bool(re.search(r"(?im)^(?=.*\bSmplFrq\b).*\bFile\b", text[:1000]))
+    return bool(re.search(r"(?i)smpl.?frq", text[:1000]))
 
 
 def is_study(text: str) -> bool:

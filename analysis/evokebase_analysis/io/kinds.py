@@ -27,7 +27,7 @@ def number(low: float, high: float, unit: str = "", *, whole: bool = False) -> K
             raise ValueError("is out of range")
         return int(value) if whole else value
 
-    return Kind(parse, f"Give a number from {low:g} to {high:g} {unit}".strip() + ".", "number")
+    return Kind(parse, f"Give a number from {low:.10g} to {high:.10g} {unit}".strip() + ".", "number")
 
 
 def choice(spellings: Mapping[str, str]) -> Kind:

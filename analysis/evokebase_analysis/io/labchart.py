@@ -41,6 +41,11 @@ class _Block:
         stated = self.entry("unitname", channel).strip("*") or _quantity(self.entry("range", channel))[1].strip("*")
         return voltage_unit(stated) or stated
 
+    def limit(self, channel: int) -> float | None:
+        """The amplifier's range, if it is in the unit of the samples."""
+        limit, unit = _quantity(self.entry("range", channel))
+        return limit if voltage_unit(unit) == self.unit(channel) else None
+
 
 def recognises(head: bytes, text: str) -> bool:
     return bool(re.search(r'(?im)^\s*"?Interval=', text) and re.search(r'(?im)^\s*"?ChannelTitle=', text))
@@ -49,12 +54,14 @@ def recognises(head: bytes, text: str) -> bool:
 def read(path: Path, options: ReadOptions) -> Recording:
     warnings: list[str] = []
     lines = read_text(path, options.encoding, warnings).split("\n")
-    separator = find_separator(lines)
+    separator = "\t" if any("=\t" in line for line in lines[:30]) else find_separator(lines)
     blocks = _blocks(lines, separator)
     traces: list[tuple[int, Trace]] = []
     left_out: dict[ChannelMapping, None] = {}
     for block in blocks:
         labels = [label or f"Channel {i}" for i, label in enumerate(block.header.get("channeltitle", []), 1)]
+        if not labels:
+            raise InputError("These samples have no ChannelTitle above them", row=block.rows[0], remedy=EXPORT_AGAIN)
         units = [block.unit(i) for i in range(len(labels))]
         kept, others = choose_channels(labels, units, options, warnings)
         left_out |= dict.fromkeys(others)
@@ -62,7 +69,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
         matrix = matrix[:, : np.flatnonzero(~np.isnan(matrix).all(axis=0)).max(initial=len(labels) - 1) + 1]
         for first, values, rate_hz, start_ms in _stretches(block, matrix, len(labels), options, warnings):
             for i in kept:
-                whole = Trace(values[:, i], labels[i], units[i] or None, rate_hz, start_ms, row=block.rows[first])
+                samples = _saturated(values[:, i], block.limit(i), warnings)
+                whole = Trace(samples, labels[i], units[i] or None, rate_hz, start_ms, row=block.rows[first])
                 comments = [Event((at - first) / rate_hz, text) for at, text in block.comments]
                 if not np.isnan(whole.values).all():  # A channel that was switched off.
                     traces += [(i, trace) for trace in _sweeps(whole, rate_hz, comments, options, warnings)]
@@ -125,6 +133,22 @@ def _stretches(
         start = movable_start(start_ms, options, warnings) if from_trigger else None
         stretches.append((first, matrix[first:end, 1:], rate_hz, start))
     return stretches
+
+
+def _saturated(values: FloatArray, limit: float | None, warnings: list[str]) -> FloatArray:
+    """LabChart writes NaN for a sample beyond the range. Where a neighbour is on its way there, put the limit back."""
+    holes = np.isnan(values)
+    if not limit or not holes.any():
+        return values
+    values = values.copy()
+    edges = np.flatnonzero(np.diff(holes, prepend=False, append=False))
+    for first, end in edges.reshape(-1, 2):
+        if first > 0 and end < values.size:
+            neighbour = max(values[first - 1], values[end], key=abs)
+            if abs(neighbour) >= limit / 2:
+                values[first:end] = np.copysign(limit, neighbour)
+                warnings.append("Samples beyond the amplifier's range were set to its limit.")
+    return values
 
 
 def _sweeps(

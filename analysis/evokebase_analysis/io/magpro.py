@@ -28,7 +28,7 @@ def recognises(head: bytes, text: str) -> bool:
 
 def read(path: Path, options: ReadOptions) -> Recording:
     warnings: list[str] = []
-    grid = read_grid(path, options, warnings)
+    grid = read_grid(path, options, warnings, lambda sheet: recognises(b"", "\n".join(sheet.lines[:30])))
     rows = list(grid.rows())
     at = next((i for i, (_, cells) in enumerate(rows) if milliseconds_in(cells[0])), None)
     if at is None or at + 1 == len(rows):

@@ -109,7 +109,10 @@ def _read_array(name: str, variables: dict[str, Any], options: ReadOptions, warn
                 rate_hz, start_ms = rate_and_start(clock.astype(np.float64), factor)
     stated = next((value for key, value in beside.items() if key in ("unit", "units") and isinstance(value, str)), "")
     label = name.rpartition(".")[2]
-    traces = [Trace(column, label, voltage_unit(stated), rate_hz, start_ms) for column in array.T]
+    blank = np.isnan(array).all(axis=0)
+    if blank.any():
+        warnings.append(f"Left out {plural(int(blank.sum()), 'sweep')} with nothing but NaN.")
+    traces = [Trace(column, label, voltage_unit(stated), rate_hz, start_ms) for column in array.T[~blank]]
     return sweep_recording(FORMAT, traces, options, warnings)
 
 

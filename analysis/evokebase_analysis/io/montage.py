@@ -1,4 +1,4 @@
-"""From the channels of a continuous file to electrodes and microvolts, with a check that the amplitudes are credible."""
+"""From a continuous file's channels to electrodes and microvolts, checking that the amplitudes are credible."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -78,7 +78,8 @@ def _doubt(recording: StoredRecording, group: list[int], stated: str) -> str:
     fitting = [name for name, factor in MICROVOLTS.items() if 1 <= typical * factor < 1000]
     hint = f" (the numbers would suit {fitting[0]})" if fitting else ""
     if unit:
-        return f"In the stated {unit} the EEG would be about {typical * MICROVOLTS[unit]:,.3g} µV, which is implausible{hint}"
+        size_uv = float(f"{typical * MICROVOLTS[unit]:.2g}")
+        return f"With the stated unit, {unit}, the EEG would be about {size_uv:,g} µV, which is implausible{hint}"
     return f"The EEG's unit, {shown(stated)}, is not a voltage{hint}" if stated else f"The EEG has no unit{hint}"
 
 

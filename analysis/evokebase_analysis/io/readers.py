@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from evokebase_analysis.errors import InputError
-from evokebase_analysis.io import keypoint
+from evokebase_analysis.io import keypoint, sweep_table
 from evokebase_analysis.io.cutting import with_sweeps
 from evokebase_analysis.io.dates import NO_DATE
 from evokebase_analysis.io.discovery import discover, is_archive, unrecognised
@@ -39,7 +39,7 @@ def read_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
 
 def _reader_for(path: Path, head: bytes, options: ReadOptions) -> tuple[Reader, Path]:
     is_book = is_workbook(path, head)
-    what = identify_sheet(read_grid(path, options, [])) if is_book else identify(path, head)
+    what = identify_sheet(read_grid(path, options, [], sweep_table.holds_sweeps)) if is_book else identify(path, head)
     suffix = _MAIN_FILES.get(path.suffix.lower())
     if what is None and suffix and (main := sibling(path.with_suffix(suffix))):
         path, what = main, identify(main, read_head(main))

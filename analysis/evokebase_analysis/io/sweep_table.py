@@ -10,15 +10,22 @@ import numpy as np
 
 from evokebase_analysis.errors import InputError
 from evokebase_analysis.io.dates import header_date
-from evokebase_analysis.io.grid import Grid, grid_of, read_grid, split_line
+from evokebase_analysis.io.grid import Grid, grid_of, join_line, read_grid, split_line
 from evokebase_analysis.io.identity import identifiers_under
-from evokebase_analysis.io.numbers import parse_matrix
+from evokebase_analysis.io.numbers import parse_cells, parse_matrix, to_number, usual_mark
 from evokebase_analysis.io.problems import plural, raise_all, shown
 from evokebase_analysis.io.recording import ChannelMapping, Origin, ReadOptions, Recording
 from evokebase_analysis.io.specs import SWEEP_DESCRIPTION
-from evokebase_analysis.io.sweep_layout import FEWEST_SAMPLES, Layout, find_layout, numbered_tail, time_unit
+from evokebase_analysis.io.sweep_layout import (
+    FEWEST_SAMPLES,
+    Layout,
+    descriptions_first,
+    find_layout,
+    numbered_tail,
+    time_unit,
+)
 from evokebase_analysis.io.table import match_columns, parse_rows
-from evokebase_analysis.io.text import key_of
+from evokebase_analysis.io.text import is_summary, key_of
 from evokebase_analysis.io.timebase import rate_and_start
 from evokebase_analysis.io.traces import LARGEST_MV, Trace, chosen_traces, movable_start, sweep_recording
 from evokebase_analysis.io.units import milliseconds_in, unit_in_label, voltage_unit
@@ -32,12 +39,16 @@ _EMG_RATES_HZ = (250.0, 200_000.0)
 
 
 def recognises(head: bytes, text: str) -> bool:
-    return bool(text.strip()) and find_layout(grid_of(text)) is not None
+    return bool(text.strip()) and holds_sweeps(grid_of(text))
+
+
+def holds_sweeps(grid: Grid) -> bool:
+    return find_layout(descriptions_first(grid)) is not None
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
     warnings: list[str] = []
-    grid = read_grid(path, options, warnings)
+    grid = descriptions_first(read_grid(path, options, warnings, holds_sweeps))
     layout = find_layout(grid)
     if layout is None:
         remedy = "A sweep table has a time column (time_ms) and a column a sweep, or a row a sweep."
@@ -46,6 +57,10 @@ def read(path: Path, options: ReadOptions) -> Recording:
     filler = ' \t"' + (grid.separator or "")
     body = enumerate(grid.lines[layout.body :], layout.body + 1)
     rows = [number for number, line in body if line.strip(filler) and line[0] != "#"]
+    while rows and is_summary(split_line(grid.lines[rows[-1] - 1][:200], grid.separator)[0]):
+        warnings.append(f"Row {rows.pop()} was left out: it sums up the others.")
+    if not rows:
+        raise InputError("The table has a header but no samples")
     lines = [grid.lines[number - 1] for number in rows]
     title = grid.lines[: layout.title]
     facts = [
@@ -77,8 +92,11 @@ def read(path: Path, options: ReadOptions) -> Recording:
 def _by_column(
     grid: Grid, layout: Layout, lines: list[str], rows: list[int], options: ReadOptions, warnings: list[str]
 ) -> list[Trace]:
-    matrix = parse_matrix(lines, grid.separator, rows, options.decimal)
     header = list(layout.header)
+    try:
+        matrix = parse_matrix(lines, grid.separator, rows, options.decimal)
+    except InputError:
+        matrix = _without_text_columns(grid, header, lines, rows, options)
     if header and (beyond := np.flatnonzero(~np.isnan(matrix[:, len(header) :]).all(axis=1)).tolist()):
         remedy = "Head every column, and do not use the comma both as separator and as decimal mark."
         raise InputError(f"The row has more cells than the header's {len(header)}", row=rows[beyond[0]], remedy=remedy)
@@ -101,16 +119,29 @@ def _by_column(
         values = np.ascontiguousarray(matrix[:, i])
         blanks = np.isnan(values)
         if blanks.all():
-            warnings += [f"The column {shown(header[i])} is empty."] if header[i] else []
+            warnings += [f"The column {shown(header[i])} holds no samples."] if header[i] else []
+            continue
+        if is_summary(label) and len(columns) > 1:
+            warnings.append(f"The column {shown(label)} was left out: it sums up the others.")
             continue
         row = rows[int(blanks.argmax())] if blanks.any() else None
-        if row and not blanks[-2]:
-            # One lone blank at the very end is a line that was cut off, not a shorter sweep.
-            warnings += ["The last row is incomplete: the file may be cut off."] if blanks[-1] else []
+        if row == rows[-1]:
+            warnings.append("The last row is incomplete: the file may be cut off.")
         traces.append(
             Trace(values, label or f"Sweep {number}", stated or voltage_unit(units[i]), rate_hz, start_ms, row=row)
         )
     return traces
+
+
+def _without_text_columns(
+    grid: Grid, header: list[str], lines: list[str], rows: list[int], options: ReadOptions
+) -> FloatArray:
+    """A column without a single number, such as comments, is no sweep. Text in any other is still an error."""
+    cells = [split_line(line, grid.separator) for line in lines]
+    numeric = {i for line in cells for i, cell in enumerate(line) if to_number(cell) is not None}
+    numeric |= {i for i, name in enumerate(header) if time_unit(name) is not None}
+    kept = [[cell if i in numeric else "" for i, cell in enumerate(line)] for line in cells]
+    return parse_cells(kept, rows, usual_mark(grid.separator), options.decimal)
 
 
 def _by_row(
@@ -132,11 +163,14 @@ def _by_row(
     table = parse_rows(descriptions, SWEEP_DESCRIPTION, places, grid, options, warnings)
     raise_all(table.problems)
     unit, rate_hz, start_ms = _sample_headers(layout, matrix, rows, options, warnings)
+    # With no header over it, or only the word for time, the description is the sweep's label.
+    bare = not any(cell and time_unit(cell) is None for cell in header[:count])
     traces, origins = [], []
     for row, (cells, _), samples in zip(table.rows, halves, matrix, strict=True):
         values = row.values
         named = [cells[places[name]] for name in ("site", "side") if name in places and values[name]]
-        label = values["channel"] or " ".join(named if header else cells).strip() or values["sweep"] or "Sweep"
+        label = values["channel"] or " ".join(cells if bare else named).strip() or values["sweep"] or "Sweep"
+        label, unit_of_label = (label, None) if values["unit"] else unit_in_label(label)
         if rate_hz and values["rate_hz"] and not math.isclose(rate_hz, values["rate_hz"], rel_tol=0.001):
             cause = f"The row states {values['rate_hz']:g} Hz, and the header's times mean {rate_hz:g} Hz"
             raise InputError(cause, row=row.number, remedy="Correct one of them.")
@@ -144,7 +178,7 @@ def _by_row(
             Trace(
                 samples,
                 label,
-                values["unit"] or unit,
+                values["unit"] or unit_of_label or unit,
                 values["rate_hz"] or rate_hz,
                 start_ms if values["start_ms"] is None else values["start_ms"],
                 values["site"] or "",
@@ -158,7 +192,7 @@ def _by_row(
             )
         )
         origins.append(Origin(row.number, values["patient"] or "", values["date"]))
-    unread = [cell for i, cell in enumerate(header[:count]) if cell and i not in places.values()]
+    unread = [cell for i, cell in enumerate(header[:count]) if cell and i not in places.values() and not bare]
     if unread:
         warnings.append(f"Passed over {plural(len(unread), 'column')}: {', '.join(map(shown, unread))}.")
     dates = {origin.date for origin in origins}
@@ -177,7 +211,7 @@ def _by_row(
 def _split_description(line: str, separator: str | None, count: int) -> tuple[list[str], str]:
     if '"' in line:
         cells = split_line(line, separator)
-        samples = (separator or " ").join(f'"{cell}"' if "," in cell else cell for cell in cells[count:])
+        samples = join_line(cells[count:], separator)
     else:
         parts = line.split(separator, count)
         cells, samples = split_line((separator or " ").join(parts[:count]), separator), "".join(parts[count:])
@@ -198,6 +232,7 @@ def _sample_headers(
     words = [word for word in (*prefix.split("_"), suffix) if len(word) > 1 or word == suffix]
     unit = next(filter(None, map(voltage_unit, words)), None)
     clock = next((word for word in words if milliseconds_in(word)), "")
+    clock = clock or (time_unit(layout.header[layout.described - 1]) if layout.described else "") or ""
     times = _floats(numbers)
     if not clock and times[0] in (0, 1) and (np.diff(times) == 1).all():
         return unit, None, None

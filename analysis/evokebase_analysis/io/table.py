@@ -9,13 +9,15 @@ from typing import Any, Literal
 
 from evokebase_analysis.errors import InputError
 from evokebase_analysis.io.dates import has_short_year, settle_order
-from evokebase_analysis.io.grid import Grid, read_grid
+from evokebase_analysis.io.grid import Grid, read_grid, split_line
 from evokebase_analysis.io.numbers import decimal_mark, usual_mark
 from evokebase_analysis.io.problems import plural, raise_all, reading, shown
 from evokebase_analysis.io.recording import ReadOptions
-from evokebase_analysis.io.text import is_blank, key_of
+from evokebase_analysis.io.text import is_blank, is_summary, key_of
 
 HEADER_SEARCH_ROWS = 30
+_WIDEST_HEADER = 8000
+_UNIT_SUFFIX = re.compile(r"_(m?s|hz|ma|c)$")
 _NAME_HEADER = re.compile(
     r"(patient|pat|subject|first|last|full|given|family|middle|maiden|sur|fore|vor|nach|patienten)?(name|naam)"
     r"|achternaam|voornaam|nom|prenom|nombre|apellidos?|cognome|nome|navn|namn|initials"
@@ -91,12 +93,20 @@ def read_table(path: Path | str, spec: TableSpec, options: ReadOptions | None = 
     warnings: list[str] = []
     try:
         with reading(path):
-            table = _read(read_grid(path, options, warnings), spec, options, warnings)
+            grid = read_grid(path, options, warnings, lambda sheet: has_columns(sheet, spec, options.columns))
+            table = _read(grid, spec, options, warnings)
     except InputError as error:
         return Table(problems=(error,))
     for problem in table.problems:
         problem.file = path.name
     return table
+
+
+def has_columns(grid: Grid, spec: TableSpec, chosen: Mapping[str, str]) -> bool:
+    """One of the first lines heads all the required columns. One column alone is no table."""
+    lines = islice(filter(str.strip, grid.lines), HEADER_SEARCH_ROWS)
+    matches = (match_columns(split_line(line[:_WIDEST_HEADER], grid.separator), spec, chosen) for line in lines)
+    return any(len(found) > 1 and all(c.name in found for c in spec.columns if c.required) for found in matches)
 
 
 def match_columns(header: Sequence[str], spec: TableSpec, chosen: Mapping[str, str]) -> dict[str, list[int]]:
@@ -114,7 +124,7 @@ def match_columns(header: Sequence[str], spec: TableSpec, chosen: Mapping[str, s
                 continue
             taken = {place for places in found.values() for place in places}
             # Brackets beside a number hold its unit, which may not be dropped: "Onset (min)" is not "onset".
-            if headers is bare and column.kind.family == "number" and re.search(r"_(m?s|hz|ma|c)$", column.name):
+            if headers is bare and column.kind.family == "number" and _UNIT_SUFFIX.search(column.name):
                 continue
             for alias in map(key_of, (column.name, *column.aliases)):
                 if alias in headers and (places := [i for i, k in enumerate(headers) if k == alias and i not in taken]):
@@ -182,6 +192,9 @@ def _read(grid: Grid, spec: TableSpec, options: ReadOptions, warnings: list[str]
     for number, cells in rows[at + 1 :]:
         if cells == header or (cells[0].startswith("#") and not any(cells[1:]) and len(found) > 1):
             continue
+        if is_summary(next(filter(None, cells))) and number == rows[-1][0]:
+            warnings.append(f"Row {number} was left out: it sums up the others.")
+            continue
         if any(cells[width:]) and any(len(other) != len(cells) for other in (header, rows[at + 1][1])):
             cause = f"The row has {len(cells)} cells and the header {len(header)}"
             problems.append(InputError(cause, row=number, remedy="Put quotes around a value that holds the separator."))
@@ -240,7 +253,7 @@ def _conventions(
 
 
 def _value(text: str, column: Column, conventions: Conventions) -> Any:
-    title = column.name.replace("_", " ")
+    title = re.sub(_UNIT_SUFFIX, "", column.name).replace("_", " ").replace("edss", "EDSS")
     if is_blank(text):
         if column.required:
             raise InputError(f"The {title} is missing", remedy="Fill it in, or remove the row.")

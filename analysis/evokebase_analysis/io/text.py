@@ -10,7 +10,7 @@ from evokebase_analysis.errors import InputError
 from evokebase_analysis.io.limits import IN_MEMORY_BYTES, size_text
 from evokebase_analysis.io.problems import shown
 
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman", "cp932", "gb18030")
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,7 +20,25 @@ _MARKS = (
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 # Western text has accents here and there. A run of them, or a symbol inside a word, points to another code page.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[A-Za-z][¡-¬®-³¶-¿ƒ†‡ˆ‰‹›˜™„‚][A-Za-z]|\ufffd")
+_NOT_WESTERN = re.compile(r"[¡-ÿ]{4}|[A-Za-z][¡-¬®-³¶-¿ƒ†‡ˆ‰‹›˜™„‚]+[A-Za-z]|\ufffd")
+_SUMMARIES = frozenset(
+    [
+        "total",
+        "totals",
+        "grandtotal",
+        "sum",
+        "mean",
+        "average",
+        "avg",
+        "median",
+        "sd",
+        "std",
+        "sem",
+        "summe",
+        "gesamt",
+        "totaal",
+    ]
+)
 _BLANKS = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "#n/a", "nan", "null", "none", "nil", "nd", "n.d.", "missing", "unknown"}
     | {"-", "--", "–", "—", ".", "?", "\\n", "<na>"}
@@ -39,6 +57,9 @@ def read_text(path: Path, encoding: str | None, warnings: list[str]) -> str:
         try:
             return _tidy(data.decode())
         except UnicodeDecodeError:
+            if not encoding and (mended := _mostly_utf8(data)):
+                warnings.append("The file is UTF-8 with stray bytes, which were read as cp1252.")
+                return _tidy(mended)
             name = encoding or _code_page(data, warnings)
     try:
         return _tidy(data.decode(name))
@@ -67,7 +88,9 @@ def clean(cell: str) -> str:
     if not cell.isascii():
         cell = re.sub("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\u00ad]", "", unicodedata.normalize("NFC", cell))
         cell = re.sub("[\u00a0\u2007\u2009\u202f\u3000]", " ", cell)
-    cell = cell.strip().replace("\0", "")
+    if not cell.isprintable():
+        cell = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f]", "", cell)
+    cell = cell.strip()
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1].strip()
     return cell[1:] if cell.startswith("'") and re.match(r"'+[-=+@\d]", cell) else cell
@@ -75,6 +98,11 @@ def clean(cell: str) -> str:
 
 def is_blank(cell: str) -> bool:
     return cell.lower() in _BLANKS
+
+
+def is_summary(heading: str) -> bool:
+    """It heads a row or column that a spreadsheet computed from the others."""
+    return key_of(heading[:40]) in _SUMMARIES
 
 
 def fold(text: str) -> str:
@@ -102,6 +130,15 @@ def _unicode_encoding(data: bytes) -> str | None:
     return None
 
 
+def _mostly_utf8(data: bytes) -> str:
+    """Text that was pasted together from two files. Code pages hardly ever form UTF-8 by chance."""
+    text = data.decode(errors="surrogateescape")
+    strays = re.compile("[\udc80-\udcff]")
+    if len(re.findall("[\u00a0-\u017f]", text)) <= len(strays.findall(text)):
+        return ""
+    return strays.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
+
+
 def _code_page(data: bytes, warnings: list[str]) -> str:
     name = "cp1252"
     if _NOT_WESTERN.search(data.decode(name, errors="replace")):
@@ -109,7 +146,10 @@ def _code_page(data: bytes, warnings: list[str]) -> str:
 
         sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:100_000]
         best = from_bytes(sample, cp_isolation=list(CODE_PAGES)).best()
-        name = best.encoding if best else "latin-1"
+        if best is None or _NOT_WESTERN.search(str(best)):
+            cause = "The file is not Unicode, and its code page cannot be told"
+            raise InputError(cause, remedy="Name it, or save as UTF-8.", option="encoding", choices=CODE_PAGES)
+        name = best.encoding
     if not data.replace(b"\xb5", b"").isascii():
         warnings.append(f"The file does not state its encoding and was read as {name}. Check accented letters.")
     return name
@@ -118,4 +158,6 @@ def _code_page(data: bytes, warnings: list[str]) -> str:
 def _tidy(text: str) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "```" in text:  # Copied from a web page with its code fence.
+        text = re.sub(r"(?m)^```\w*$", "", text)
     return text.lstrip("\ufeff").rstrip("\x1a\0")

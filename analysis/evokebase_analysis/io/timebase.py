@@ -52,7 +52,7 @@ def rate_and_start(times: FloatArray, to_ms: float, rows: Sequence[int] | None =
 
 def _grain(times: FloatArray, step: float) -> float:
     """The last printed decimal of the largest times, or 0 where the times are exact."""
-    sample = times[np.abs(times) >= np.abs(times).max() / 2][-200:]
+    sample = times[-24:] if abs(times[-1]) >= abs(times[0]) else times[:24]
     for decimals in range(10):
         scaled = sample * 10.0**decimals
         if np.abs(scaled - np.round(scaled)).max() < 1e-5:

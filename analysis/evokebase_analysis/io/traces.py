@@ -19,6 +19,7 @@ from evokebase_analysis.signals import FloatArray, Side, Sweep
 LARGEST_MV = 30.0
 # The stimulus artefact may saturate any amplifier; nothing else on the skin reaches a volt.
 _IMPLAUSIBLE_UV = 1e6
+_ARTEFACT_MS = (-1.0, 3.65)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,13 +165,8 @@ def _sweep(trace: Trace, unit: str, options: ReadOptions, warnings: list[str]) -
     if not abs(start_ms) < 1e9:
         raise InputError(f"A start at {start_ms:g} ms is impossible", option="start_ms" * (trace.start_ms is None))
     samples = np.asarray(trace.values, dtype=np.float64) * MICROVOLTS[unit]
-    finite = np.isfinite(samples)
-    if not finite.all():
-        # Blanks at the end only make a sweep shorter than its neighbours.
-        samples = samples[: np.flatnonzero(~np.isnan(samples)).max(initial=-1) + 1]
-        if holes := np.flatnonzero(~finite[: samples.size]).tolist():
-            cause = f"Sample {holes[0] + 1} of the sweep {shown(trace.label)} is missing or not finite"
-            raise InputError(cause, row=trace.row, remedy="Remove that sweep, or export the file again.")
+    if not np.isfinite(samples).all():
+        samples = _without_holes(samples, start_ms + np.arange(samples.size) * 1000 / rate_hz, trace, warnings)
     if samples.size < 2:
         raise InputError(f"The sweep {shown(trace.label)} has no samples", row=trace.row, remedy=EXPORT_AGAIN)
     site, side = site_and_side(trace.label)
@@ -187,3 +183,18 @@ def _sweep(trace: Trace, unit: str, options: ReadOptions, warnings: list[str]) -
         trace.marker_ms,
         trace.chosen,
     )
+
+
+def _without_holes(samples: FloatArray, times_ms: FloatArray, trace: Trace, warnings: list[str]) -> FloatArray:
+    """Blanks at the end make a sweep shorter. Within the stimulus artefact, which is not measured, they are bridged."""
+    samples = samples[: np.flatnonzero(~np.isnan(samples)).max(initial=-1) + 1]
+    finite = np.isfinite(samples)
+    holes = np.flatnonzero(~finite)
+    measured = holes[(times_ms[holes] < _ARTEFACT_MS[0]) | (times_ms[holes] >= _ARTEFACT_MS[1]) | (not finite.any())]
+    if measured.size:
+        cause = f"The sweep {shown(trace.label)} has no value at {times_ms[measured[0]]:.2f} ms"
+        raise InputError(cause, row=trace.row, remedy="Remove that sweep, or export the file again.")
+    if holes.size:
+        samples[holes] = np.interp(holes, np.flatnonzero(finite), samples[finite])
+        warnings.append("Samples that are missing within the stimulus artefact were interpolated.")
+    return samples

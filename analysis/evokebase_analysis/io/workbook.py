@@ -3,18 +3,11 @@
 import datetime as dt
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from evokebase_analysis.errors import InputError
 from evokebase_analysis.io.limits import IN_MEMORY_BYTES, TABLE_CELLS, size_text
-from evokebase_analysis.io.problems import shown
-from evokebase_analysis.io.text import key_of
-
-if TYPE_CHECKING:
-    from python_calamine import CalamineWorkbook
 
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _OLE_MAGIC = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
@@ -34,53 +27,33 @@ def is_workbook(path: Path, head: bytes) -> bool:
         return False
 
 
-def sheet_names(path: Path) -> list[str]:
-    """The visible sheets that hold anything."""
-    with _opened(path) as book:
-        return _filled_sheets(book)
-
-
-def read_sheet(path: Path, sheet: str | None) -> list[str]:
-    """A sheet's rows as tab-separated lines."""
-    with _opened(path) as book:
-        filled = _filled_sheets(book)
-        if not filled:
-            raise InputError("The workbook is empty")
-        names = [name for name in filled if name == sheet]
-        names = names or [name for name in filled if sheet is None or key_of(name) == key_of(sheet)]
-        if len(names) != 1:
-            cause = f"The workbook has no sheet {shown(sheet)}" if sheet else "The workbook has several sheets"
-            raise InputError(cause, remedy="Choose one.", option="sheet", choices=filled)
-        rows = book.get_sheet_by_name(names[0]).to_python(skip_empty_area=False)
-    cells = [[_cell_text(cell) for cell in row] for row in rows]
-    _restore_display(path, names[0], cells)
-    return ["\t".join(row) for row in cells]
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator["CalamineWorkbook"]:
-    from python_calamine import CalamineWorkbook
-
-    if zipfile.is_zipfile(path):
+def read_sheets(path: Path) -> dict[str, list[str]]:
+    """The visible sheets that hold anything, their rows as tab-separated lines."""
+    zipped = zipfile.is_zipfile(path)
+    if zipped:
         _check_size(path)
+    sheets = {}
+    for name, rows in _cells(path).items():
+        cells = [[_cell_text(cell) for cell in row] for row in rows]
+        if zipped:
+            _restore_display(path, name, cells)
+        sheets[name] = ["\t".join(row) for row in cells]
+    return {name: lines for name, lines in sheets.items() if any(map(str.strip, lines))}
+
+
+def _cells(path: Path) -> dict[str, Sequence[Sequence[object]]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    wanted = (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible)
     try:
         with path.open("rb") as file:
-            yield CalamineWorkbook.from_filelike(file)
-    except (InputError, KeyboardInterrupt, SystemExit):
+            book = CalamineWorkbook.from_filelike(file)
+        names = [sheet.name for sheet in book.sheets_metadata if (sheet.typ, sheet.visible) == wanted]
+        return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in calamine's Rust is no Exception.
-        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
-            raise
         raise InputError("The workbook is damaged or protected by a password", remedy=_SAVE_AGAIN) from error
-
-
-def _filled_sheets(book: "CalamineWorkbook") -> list[str]:
-    from python_calamine import SheetTypeEnum, SheetVisibleEnum
-
-    sheets = [
-        s for s in book.sheets_metadata if (s.typ, s.visible) == (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible)
-    ]
-    return [sheet.name for sheet in sheets if book.get_sheet_by_name(sheet.name).height]
 
 
 def _check_size(path: Path) -> None:
