@@ -4,12 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from evokebase_analysis.stats.agreement import rater_agreement as rater_agreement
+    from evokebase_analysis.stats.boruta import Boruta as Boruta
     from evokebase_analysis.stats.calibration import Platt as Platt
     from evokebase_analysis.stats.calibration import calibration_curve as calibration_curve
     from evokebase_analysis.stats.calibration import decision_curve as decision_curve
     from evokebase_analysis.stats.calibration import fit_platt as fit_platt
     from evokebase_analysis.stats.calibration import logit as logit
     from evokebase_analysis.stats.calibration import measure_calibration as measure_calibration
+    from evokebase_analysis.stats.forest import RandomForest as RandomForest
+    from evokebase_analysis.stats.information import correlation_clusters as correlation_clusters
+    from evokebase_analysis.stats.information import mutual_information as mutual_information
     from evokebase_analysis.stats.intervals import Interval as Interval
     from evokebase_analysis.stats.intervals import auc_difference_interval as auc_difference_interval
     from evokebase_analysis.stats.intervals import auc_interval as auc_interval
@@ -27,7 +32,11 @@ if TYPE_CHECKING:
 
 # No module may share a name with an export: importing the module would replace the export.
 _EXPORTS = {
+    "agreement": ("rater_agreement",),
+    "boruta": ("Boruta",),
     "calibration": ("Platt", "calibration_curve", "decision_curve", "fit_platt", "logit", "measure_calibration"),
+    "forest": ("RandomForest",),
+    "information": ("correlation_clusters", "mutual_information"),
     "intervals": ("Interval", "auc_difference_interval", "auc_interval", "bootstrap_interval", "wilson_interval"),
     "logistic": ("Logistic", "fit_logistic"),
     "roc": ("auc", "auc_columns", "delong_test", "roc_curve", "weighted_aucs"),
