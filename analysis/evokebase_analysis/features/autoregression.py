@@ -1,7 +1,6 @@
 """Autoregressive (AR) fits and what they leave unexplained."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from evokebase_analysis.features import numerics as nm
 from evokebase_analysis.features.catalogue import Family, Stat
@@ -25,7 +24,7 @@ def fit_by_schwarz(x: Array) -> Array:
     Orders are compared on the same rows, and the best is fitted again on all that it can use. The lags of an
     oversampled series are nearly collinear, so this uses QR, not the normal equations.
     """
-    lagged = sliding_window_view(x, LARGEST_ORDER + 1)[:, [*range(LARGEST_ORDER - 1, -1, -1), LARGEST_ORDER]]
+    lagged = nm.shifted(x, LARGEST_ORDER + 1)[[*range(LARGEST_ORDER - 1, -1, -1), LARGEST_ORDER]].T
     triangle = np.linalg.qr(lagged, mode="r")
     rows = len(lagged)
     unexplained = np.cumsum(triangle[:0:-1, -1] ** 2)[::-1] / rows
@@ -42,7 +41,8 @@ def fit_by_schwarz(x: Array) -> Array:
         "segment_residual_lag1",
         "fine structure that a linear model misses",
         "Absolute mean lag-1 autocorrelation of the one-step residuals of an AR model (order 1 to 10 by Schwarz's "
-        "criterion) in 25 evenly spaced segments of a tenth of the length. The most chosen AH feature in Yperman et al. 2020",
+        "criterion) in 25 evenly spaced segments of a tenth of the length. "
+        "The most chosen AH feature in Yperman et al. 2020",
     ),
     Stat(
         "segment_residual_lag1_sd",
@@ -142,7 +142,7 @@ def yule_walker(acf: Array, order: int) -> tuple[Array, Array]:
 def fits(s: Stack) -> list[Array]:
     filters, variances = yule_walker(s.acf, ORDER)
     chosen = nm.side_by_side(*(np.roll(filters[:, order], ORDER - order, axis=1) for order in FITS))
-    residuals = chosen @ sliding_window_view(s.x, s.length - ORDER, axis=1).copy()
+    residuals = chosen @ nm.shifted(s.x, ORDER + 1).copy()
     z = nm.standardised(residuals)
     squares, sizes = z * z, np.abs(z)
     return [

@@ -3,32 +3,90 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evokebase_analysis.features import autoregression, distribution, entropy, stationarity
-from evokebase_analysis.features.catalogue import Description
+from evokebase_analysis.features import (
+    autocorrelation,
+    autoregression,
+    distribution,
+    embedding,
+    entropy,
+    extrema,
+    fluctuation,
+    forecasts,
+    information,
+    morphology,
+    nonlinear,
+    outliers,
+    preprocessing,
+    spectrum,
+    stationarity,
+    surprise,
+    symbolic,
+    visibility,
+    wavelets,
+)
+from evokebase_analysis.features.catalogue import Block, Description
 from evokebase_analysis.features.numerics import Array
-from evokebase_analysis.features.views import Stack, View, make_views
+from evokebase_analysis.features.views import SHORT, Stack, View, make_views
 from evokebase_analysis.signals import FloatArray
 
-BANK_VERSION = "0"
+BANK_VERSION = "1"
 """Stored with every sweep's features. Any change to a name, to the order or to a value needs a new one."""
 
 FEWEST_SAMPLES = 32
+# More would save few calls, and outgrow the processor's cache.
+_SWEEPS_AT_ONCE = 8
 
-FAMILIES = tuple(module.FAMILY for module in (distribution, stationarity, entropy, autoregression))
+FAMILIES = tuple(
+    module.FAMILY
+    for module in (
+        morphology,
+        distribution,
+        outliers,
+        autocorrelation,
+        nonlinear,
+        information,
+        spectrum,
+        wavelets,
+        stationarity,
+        extrema,
+        entropy,
+        symbolic,
+        surprise,
+        forecasts,
+        autoregression,
+        fluctuation,
+        embedding,
+        visibility,
+        preprocessing,
+    )
+)
 
-_BLOCKS = [(block, block.width) for family in FAMILIES for block in family.blocks]
-_COMPUTED = [description for family in FAMILIES for description in family.descriptions()]
-_KEPT = np.flatnonzero([description is not None for description in _COMPUTED])
-_DESCRIPTIONS = {description.name: description for description in _COMPUTED if description}
+_DESCRIPTIONS = [description for family in FAMILIES for description in family.descriptions()]
+_BY_NAME = {description.name: description for description in _DESCRIPTIONS}
 
-FEATURE_NAMES = tuple(description.name for description in _COMPUTED if description)
+FEATURE_NAMES = tuple(description.name for description in _DESCRIPTIONS)
+
+
+def _plan() -> dict[tuple[View, ...], tuple[list[Block], Array]]:
+    """For each set of views: its blocks, and the (views, values) columns that their results go to."""
+    plan: dict[tuple[View, ...], tuple[list[Block], Array]] = {}
+    start = 0
+    for block in (block for family in FAMILIES for block in family.blocks):
+        columns = start + np.arange(len(block.views) * block.width).reshape(len(block.views), -1)
+        blocks, earlier = plan.get(block.views, ([], columns[:, :0]))
+        plan[block.views] = [*blocks, block], np.hstack([earlier, columns])
+        start += columns.size
+    return plan
+
+
+_PLAN = _plan()
 
 
 def describe(name: str) -> Description:
     """A feature's family, its definition, and a short phrase for a clinician."""
-    if name not in _DESCRIPTIONS:
+    if name not in _BY_NAME:
         raise KeyError(f"Version {BANK_VERSION} of the feature bank has no feature named {name!r}")
-    return _DESCRIPTIONS[name]
+    return _BY_NAME[name]
 
 
 def extract_features(sweeps: ArrayLike) -> FloatArray:
@@ -39,11 +97,11 @@ def extract_features(sweeps: ArrayLike) -> FloatArray:
     """
     batch = _checked(sweeps)
     features = np.full((len(batch), len(FEATURE_NAMES)), np.nan)
+    finite = np.flatnonzero(np.isfinite(batch).all(axis=1))
     with np.errstate(all="ignore"):
-        for row, sweep in zip(features, batch, strict=True):
-            if np.isfinite(sweep).all():
-                # One sweep at a time, in memory of its own: not even its last bit depends on the batch.
-                row[:] = _features_of(sweep.copy())
+        for start in range(0, finite.size, _SWEEPS_AT_ONCE):
+            rows = finite[start : start + _SWEEPS_AT_ONCE]
+            features[rows] = _features_of(batch[rows])
     features[np.isinf(features)] = np.nan
     return features
 
@@ -58,7 +116,8 @@ def _checked(sweeps: ArrayLike) -> FloatArray:
         raise ValueError(f"The sweeps must be real numbers, in rows of one length ({error})") from error
     if batch.ndim != 2:
         raise ValueError(
-            f"The sweeps must be a 2-D array of (sweeps, samples), not of shape {batch.shape}. For one sweep, pass [sweep]"
+            f"The sweeps must be a 2-D array of (sweeps, samples), not of shape {batch.shape}. "
+            "For one sweep, pass [sweep]"
         )
     if batch.shape[1] < FEWEST_SAMPLES:
         raise ValueError(
@@ -68,17 +127,15 @@ def _checked(sweeps: ArrayLike) -> FloatArray:
     return batch
 
 
-def _features_of(sweep_uv: Array) -> Array:
-    series = make_views(sweep_uv)
-    stacks: dict[tuple[View, ...], tuple[list[int], Stack | None]] = {}
-    parts = []
-    for block, width in _BLOCKS:
-        if block.views not in stacks:
-            rows = [row for row, view in enumerate(block.views) if view in series]
-            stacks[block.views] = rows, Stack(np.array([series[block.views[row]] for row in rows])) if rows else None
-        rows, stack = stacks[block.views]
-        values = np.full((len(block.views), width), np.nan)
-        if stack:
-            values[rows] = np.concatenate([part.reshape(len(rows), -1) for part in block.compute(stack)], axis=1)
-        parts.append(values.ravel())
-    return np.concatenate(parts)[_KEPT]
+def _features_of(sweeps_uv: Array) -> Array:
+    series = [make_views(sweep.copy()) for sweep in sweeps_uv]
+    features = np.full((len(series), len(FEATURE_NAMES)), np.nan)
+    for views, (blocks, columns) in _PLAN.items():
+        present = [(row, place) for row, made in enumerate(series) for place, view in enumerate(views) if view in made]
+        # The short views of all the sweeps go through each call together; a long view goes alone.
+        for group in [present] if views == SHORT and present else [[one] for one in present]:
+            stack = Stack(np.array([series[row][views[place]] for row, place in group]))
+            parts = [part.reshape(len(group), -1) for block in blocks for part in block.compute(stack)]
+            rows, places = np.array(group).T
+            features[rows[:, None], columns[places]] = np.concatenate(parts, axis=1)
+    return features

@@ -34,8 +34,6 @@ class Stat:
     phrase: str
     text: str
     over: Sequence[object] = ("",)
-    skip: Sequence[View] = ()
-    """Views on which it would repeat another feature."""
 
 
 @dataclass(frozen=True)
@@ -64,13 +62,13 @@ class Family:
 
         return register
 
-    def descriptions(self) -> Iterator[Description | None]:
-        """One for each value that the blocks compute, in order; None for a value that is skipped."""
+    def descriptions(self) -> Iterator[Description]:
+        """One for each value that the blocks compute, in order."""
         for block in self.blocks:
             for view in block.views:
                 for stat in block.stats:
                     for value in stat.over:
-                        yield None if view in stat.skip else self._describe(view, stat, value)
+                        yield self._describe(view, stat, value)
 
     def _describe(self, view: View, stat: Stat, value: object) -> Description:
         values = value if isinstance(value, tuple) else (value,)

@@ -63,7 +63,7 @@ def robust_shape(s: Stack) -> list[Array]:
     e1, e2, e3, e4, e5, e6, e7 = s.quantiles(_OCTILES).T
     rank = np.arange(s.length)
     # Hosking's probability-weighted moments; the zeroth is the mean, which is 0.
-    b1, b2, b3 = s.ordered.dot(np.cumprod([(rank - k) / (s.length - 1 - k) for k in range(3)], axis=0).T).T
+    b1, b2, b3 = nm.dot(s.ordered[:, None], np.cumprod([(rank - k) / (s.length - 1 - k) for k in range(3)], axis=0)).T
     return [
         e6 - e2,
         nm.ratio(e6 + e2 - 2 * e4, e6 - e2),

@@ -130,6 +130,8 @@ def count_phrases(symbols: bytes) -> int:
     return phrases + (start < len(symbols))
 
 
-@FAMILY.block(Stat("lempel_ziv", "number of different patterns", "Lempel-Ziv complexity of the series coded by thirds"))
+@FAMILY.block(
+    Stat("lempel_ziv", "number of different patterns", "Lempel-Ziv complexity of the thirds of every second point")
+)
 def compression(s: Stack) -> list[Array]:
-    return [np.array([count_phrases(row.tobytes()) for row in s.symbols(3).astype(np.uint8)])]
+    return [np.array([count_phrases(row.tobytes()) for row in s.symbols(3)[:, ::2].astype(np.uint8)])]

@@ -4,12 +4,15 @@ The points near one point are a range of ranks, so their bit set is the differen
 compares 64 pairs in one operation, and gives exactly the counts of comparing all pairs.
 """
 
+from typing import Final
+
 import numpy as np
 
 from evokebase_analysis.features.numerics import Array
 
 # Candidates are taken this many words at a time, so that memory grows only linearly with the length.
 _WORDS = 32
+_SIDES: Final = ("left", "right")
 
 
 def count_matches(x: Array, radius: float, longest: int) -> list[Array]:
@@ -31,13 +34,18 @@ def count_matches(x: Array, radius: float, longest: int) -> list[Array]:
 def _neighbours(x: Array, candidates: Array, radius: float) -> Array:
     """(words, rows, points): bit j is set where candidate j is within the radius of the point."""
     rows, count = candidates.shape
+    each = np.arange(rows)[:, None]
     order = candidates.argsort(axis=1)
     lower = np.zeros(((count + 63) // 64, rows, count + 1), dtype=np.uint64)
-    lower[order >> 6, np.arange(rows)[:, None], np.arange(1, count + 1)] = 1 << (order & 63).astype(np.uint64)
+    lower[order >> 6, each, np.arange(1, count + 1)] = 1 << (order & 63).astype(np.uint64)
     lower = np.bitwise_or.accumulate(lower, axis=2).reshape(len(lower), -1)
+    # Searching for sorted values is several times faster.
+    by_value = order if count == x.shape[1] else x.argsort(axis=1)
+    ordered, sought = candidates[each, order], x[each, by_value]
+    found = [
+        [row.searchsorted(values, side) for row, values in zip(ordered, limit, strict=True)]
+        for limit, side in zip((sought - radius, sought + radius), _SIDES, strict=True)
+    ]
     bounds = np.empty((2, *x.shape), dtype=np.intp)
-    for row in range(rows):
-        ordered = candidates[row, order[row]]
-        bounds[0, row] = ordered.searchsorted(x[row] - radius, "left") + row * (count + 1)
-        bounds[1, row] = ordered.searchsorted(x[row] + radius, "right") + row * (count + 1)
+    bounds[:, each, by_value] = np.array(found) + each * (count + 1)
     return np.asarray(lower.take(bounds[0], axis=1) ^ lower.take(bounds[1], axis=1))

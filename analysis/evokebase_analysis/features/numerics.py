@@ -1,6 +1,7 @@
 """Small statistics along the last axis, which the families share.
 
 A sweep's arrays are so small that the cost of a call matters, so these use ufuncs and avoid `np.mean` and `np.std`.
+A row's result must not depend on the other rows, even in its last bit, so no matrix product runs across rows.
 """
 
 from typing import Any
@@ -19,7 +20,7 @@ def total(x: Array) -> Array:
 
 
 def mean(x: Array) -> Array:
-    return total(x) / int(x.shape[-1])
+    return np.asarray(np.add.reduce(x, axis=-1) / x.shape[-1])
 
 
 def highest(x: Array) -> Array:
@@ -39,7 +40,7 @@ def centred(x: Array) -> Array:
 
 
 def rms(x: Array) -> Array:
-    return np.asarray(np.sqrt(dot(x, x) / x.shape[-1]))
+    return np.asarray(np.sqrt(np.vecdot(x, x) / x.shape[-1]))
 
 
 def sd(x: Array) -> Array:
@@ -75,14 +76,21 @@ def correlation(a: Array, b: Array) -> Array:
     return ratio(dot(a, b), np.sqrt(dot(a, a) * dot(b, b)))
 
 
+def _ramp(length: int) -> Array:
+    return np.arange((1 - length) / 2, length / 2)
+
+
 def slope(y: Array, x: Array | None = None) -> Array:
     """The least-squares slope of y on x, or on its index."""
-    x = centred(np.arange(y.shape[-1]) if x is None else x)
+    if x is None:
+        ramp = _ramp(y.shape[-1])
+        return dot(y, ramp) / float(ramp.dot(ramp))
+    x = centred(x)
     return ratio(dot(y, x), dot(x, x))
 
 
 def detrended(x: Array) -> Array:
-    return np.asarray(centred(x) - slope(x)[..., None] * centred(np.arange(x.shape[-1])))
+    return np.asarray(centred(x) - slope(x)[..., None] * _ramp(x.shape[-1]))
 
 
 def lag_correlation(x: Array, lag: int = 1) -> Array:
@@ -106,6 +114,12 @@ def windows(x: Array, length: int) -> Array:
     """Consecutive windows along a new last axis. What is left over at the end is dropped."""
     count = x.shape[-1] // length
     return x[..., : count * length].reshape(*x.shape[:-1], count, length)
+
+
+def shifted(x: Array, count: int) -> Array:
+    """(..., count, points): the series from its first point on, from its second on and so on, cut to one length."""
+    x = np.ascontiguousarray(x)
+    return np.ndarray((*x.shape[:-1], count, x.shape[-1] - count + 1), x.dtype, x, 0, (*x.strides, x.itemsize))
 
 
 def first(mask: Array) -> Array:

@@ -62,7 +62,7 @@ def _measures(x: Array, length: int) -> Array:
         "Lag-1 autocorrelation of the {3} of windows of {ms}",
         WINDOWED,
     ),
-    Stat("fifth{0}_{1}", "{2} during fifth {0} of 5", "The {3} of fifth {0}, in units of the whole series", FIFTHS),
+    Stat("fifth{0}_{1}", "{2} during part {0} of 5", "The {3} of fifth {0}, in units of the whole series", FIFTHS),
 )
 def sliding(s: Stack) -> list[Array]:
     both = [_measures(s.x, 10), _measures(s.x, 46)]

@@ -14,7 +14,7 @@ from evokebase_analysis.features.numerics import (
     centred,
     detrended,
     mean,
-    rms,
+    sd,
     standardised,
     steps,
     sums_before,
@@ -44,11 +44,13 @@ RESPONSE = View("response", 2 * STEP_MS, "in the main response", "the z-scored 2
 RESPONSE_SLOPE = View(
     "response_slope", 2 * STEP_MS, "in the main response's slope", "the z-scored slope of the 24 ms around the response"
 )
-LATE = View("late", 4 * STEP_MS, "after 52 ms", "the z-scored second half of the sweep at 4.8 kHz")
+LATE = View("late", 4 * STEP_MS, "in the late part (52–100 ms)", "the z-scored second half of the sweep at 4.8 kHz")
 SHORT = (WAVE, SLOPE, ENVELOPE, RESPONSE, RESPONSE_SLOPE, LATE)
 
 # Spread below this share of the sweep's largest value is rounding error.
 _FLAT = 1e-10
+# The short views are rounded to this many SD, so that rounding error does not rank a quantised sweep's equal values.
+_GRID = 2.0**-28
 _RESPONSE_WEIGHTS = np.hanning(31)
 
 
@@ -97,10 +99,11 @@ def make_views(sweep_uv: Array) -> dict[View, Array]:
     wave = coarse[:POINTS]
     short = np.array([wave, steps(coarse), envelope(wave), response[:POINTS], steps(response), late])
     views = {RAW: sweep_uv}
-    for group, rows in (((FULL,), centred(unit[None])), (SHORT, centred(short))):
-        for view, row, spread in zip(group, rows, rms(rows), strict=True):
-            if spread > _FLAT:
-                views[view] = row / spread
+    if sd(unit) > _FLAT:
+        views[FULL] = centred(unit) / sd(unit)
+        spreads = sd(short)
+        rows = np.rint(centred(short) / np.maximum(spreads, _FLAT)[:, None] / _GRID) * _GRID
+        views |= {view: row for view, row, spread in zip(SHORT, rows, spreads, strict=True) if spread > _FLAT}
     return views
 
 
