@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from evokebase_analysis.mep.inputs import LIMBS
 from evokebase_analysis.signals import Sweep
 from evokebase_analysis.simulate.mep_sweeps import Machine, Response, simulate_sweep
 
@@ -44,3 +45,11 @@ def burst(onset_ms=22.0, size_uv=1000.0, *, rate_hz=19_200.0, start_ms=0.0, end_
 
 def plus(sweep, extra_uv):
     return replace(sweep, samples_uv=sweep.samples_uv + extra_uv)
+
+
+def four_limbs(latencies_ms=(21.0, 22.0, 40.0, 43.0)):
+    """One clean sweep a limb; a latency of None is an absent response."""
+    return [
+        burst(ms or 0, 1000 if ms else 0, site=site, side=side)
+        for ms, (site, side) in zip(latencies_ms, LIMBS, strict=True)
+    ]

@@ -9,7 +9,8 @@ from evokebase_analysis.mep.sweeps import FLAGS
 from evokebase_analysis.signals import Sweep
 
 USABLE = ("response", "absent")
-"""The states in which a limb can be modelled. The others are "flagged", "flat" and "no_onset"."""
+"""The states in which a limb can be modelled. The others are "flagged", "flat", "no_onset" and
+"implausible_amplitude"."""
 
 
 def summarise_limbs(sweeps: Sequence[Sweep], rows: Sequence[Json]) -> list[Json]:
@@ -27,7 +28,7 @@ def modelled_limbs(measures: Json) -> list[Json | None]:
 
 
 def problem(limb: Json) -> str:
-    """Why a limb cannot be modelled, as a clause; empty if it can."""
+    """Why a limb cannot be modelled, as a clause; empty if it can, or if the cause lies with the whole visit."""
     name = limb_name(limb["site"], limb["side"])
     if limb["state"] == "flagged":
         which = "the chosen sweep is flagged" if limb["chosen"] else "no sweep is free of flags"

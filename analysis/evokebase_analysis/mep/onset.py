@@ -29,6 +29,7 @@ _PAUSE_MS = 1.5
 """The slope is zero at each turn of a response, so a shorter pause does not end it."""
 _COMPONENT_SHARE = 0.2
 """An earlier, separate burst belongs to the response if it has this share of its size, or is a response by itself."""
+_RISE_MS = 0.75
 _LINE_MS = 4
 _WANDER_MS = 12
 _DEPARTURE_SHARE = 0.005
@@ -132,4 +133,6 @@ def _departure(trace: FloatArray, start: int, stop: int) -> float:
     if not clear.size:
         return float(start)
     on_line = int(np.flatnonzero(away[: before.size + clear[0]] <= limit)[-1])
-    return float(points[on_line] + (limit - away[on_line]) / (away[on_line + 1] - away[on_line]))
+    left = points[on_line] + (limit - away[on_line]) / (away[on_line + 1] - away[on_line])
+    # A trace that lingers just off the line is still wandering: a response doubles its distance at once.
+    return float(max(left, last + clear[0] - _RISE_MS * _POINTS_A_MS))

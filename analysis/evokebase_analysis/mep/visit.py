@@ -43,15 +43,15 @@ def measure_sweeps(sweeps: Sequence[Sweep], settings: MeasureSettings) -> Json:
     validate(sweeps)
     rows = [single.measure_sweep(sweep, settings) for sweep in sweeps]
     limbs = summarise_limbs(sweeps, rows)
-    return {"sweeps": rows, "limbs": limbs, "implausible_amplitude": _implausible(rows, settings)}
+    if implausible := _implausible(rows, settings):
+        limbs = [{**limb, "state": "implausible_amplitude", "flags": []} for limb in limbs]
+    return {"sweeps": rows, "limbs": limbs, "implausible_amplitude": implausible}
 
 
 def measure(sweeps: Sequence[Sweep], store: FeatureStore) -> Measurement:
     measures = {**measure_sweeps(sweeps, MeasureSettings()), "bank": BANK_VERSION}
     # A spoilt repeat is routine. Only what leaves a limb without a usable sweep needs a person.
     raised = {flag for limb in measures["limbs"] if limb["state"] not in USABLE for flag in _causes(limb)}
-    if measures["implausible_amplitude"]:
-        raised.add("implausible_amplitude")
     return Measurement(measures, _features(sweeps, measures, store), tuple(flag for flag in FLAGS if flag in raised))
 
 
