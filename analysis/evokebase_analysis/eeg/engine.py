@@ -24,7 +24,7 @@ class EegEngine:
         paper="Hermans et al. 2016",
         published="Hermans et al. report a median AUC of 0.95 for FC3 against the majority of three experts, "
         "in 52 comatose patients of their own.",
-        needs="At least 10 patients with a test rated reactive and 10 with one rated non-reactive, none of them flagged.",
+        needs="At least 10 patients with an unflagged test rated reactive, and 10 with one rated non-reactive.",
         flags=FLAGS,
     )
 
