@@ -42,6 +42,7 @@ CACHES = {
 
 INSTALLED_APPS = [
     "evokebase.dashboards",
+    "evokebase.modelling",
     "evokebase.assessments",
     "evokebase.registry",
     "evokebase.jobs",
@@ -197,7 +198,10 @@ SPECTACULAR_SETTINGS = {
     "SWAGGER_UI_DIST": "SIDECAR",
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
     "SWAGGER_UI_SETTINGS": {"deepLinking": True, "validatorUrl": None},
-    "ENUM_NAME_OVERRIDES": {"JobState": "evokebase.jobs.models.State"},
+    "ENUM_NAME_OVERRIDES": {
+        "RunState": "evokebase.modelling.models.RunState",
+        "JobState": "evokebase.jobs.models.State",
+    },
 }
 
 LOGGING = {

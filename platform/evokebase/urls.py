@@ -7,6 +7,7 @@ from evokebase.accounts.api import CentreViewSet
 from evokebase.assessments.api import AssessmentViewSet
 from evokebase.jobs.api import JobViewSet
 from evokebase.jobs.health import healthz
+from evokebase.modelling.api import views as modelling
 from evokebase.registry.api import views as registry
 
 router = SimpleRouter()
@@ -19,6 +20,11 @@ router.register("sweeps", registry.SweepViewSet)
 router.register("tests", registry.StimulusTestViewSet)
 router.register("ratings", registry.RatingViewSet)
 router.register("assessments", AssessmentViewSet)
+router.register("cohorts", modelling.CohortViewSet)
+router.register("runs", modelling.RunViewSet)
+router.register("models", modelling.ModelVersionViewSet, basename="model")
+router.register("comparisons", modelling.ComparisonViewSet)
+router.register("estimates", modelling.EstimateViewSet)
 router.register("jobs", JobViewSet)
 
 urlpatterns = [

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from evokebase_analysis.bundle import Json
 
 _NOTABLE_DROP = 0.05
+_NOTABLE_GAP = 0.05
 
 
 def findings(summary: Json, variant: Json) -> list[Json]:
@@ -42,7 +43,8 @@ def _centres(summary: Json, variant: Json) -> Iterator[tuple[str, bool, str]]:
         text = f"The outcome's rate runs from {low:.0%} to {high:.0%} between centres."
         yield "rates_differ", True, f"{text} A model can then look good by recognising the centre."
     area = variant["auc"]
-    away = _bounded(variant["left_out"]["standardised" if summary["standardised"] else "raw"]["overall"]["auc"])
+    left_out = variant["left_out"]["standardised" if summary["standardised"] else "raw"]
+    away = _bounded(left_out["overall"]["auc"])
     if away is None:
         yield "centres_not_judged", True, "No left-out centre could be judged, so nothing is known of use in another."
     elif area and away["high"] < area["estimate"] and area["estimate"] - away["estimate"] >= _NOTABLE_DROP:
@@ -53,10 +55,24 @@ def _centres(summary: Json, variant: Json) -> Iterator[tuple[str, bool, str]]:
     else:
         text = f"In centres that the model has not seen, its AUC of {_shown(away)}"
         yield "chance_elsewhere", True, f"{text} is not shown to be better than chance."
+    yield from _level_elsewhere(left_out["centres"])
     if gain := _bounded(variant["left_out"]["gain"]):
         key = "helps" if gain["low"] > 0 else "harms" if gain["high"] < 0 else "makes no clear difference"
         text = f"Standardising by centre {key}: it changes the AUC in left-out centres by {_shown(gain, '+')}."
         yield "standardising", False, text
+
+
+def _level_elsewhere(centres: list[Json]) -> Iterator[tuple[str, bool, str]]:
+    """A wrong gain can leave the ranking within a centre intact, and yet call everybody there a patient."""
+    off = [
+        (abs(mean - seen["estimate"]), mean, seen["estimate"])
+        for mean, seen in ((centre["mean_predicted"], centre["observed"]) for centre in centres)
+        if seen and not seen["low"] <= mean <= seen["high"]
+    ]
+    if off and max(off)[0] >= _NOTABLE_GAP:
+        _, mean, rate = max(off)
+        text = f"In one left-out centre the mean probability was {mean:.0%} where the outcome's rate was {rate:.0%}."
+        yield "level_elsewhere", True, f"{text} Its probabilities may not carry over to a new centre."
 
 
 def _risks(variant: Json) -> Iterator[tuple[str, bool, str]]:

@@ -48,13 +48,15 @@ def unlike_training(learner: Learner, case: Cases, ranges: list[Json]) -> list[s
             if usual["always_known"]:
                 sentences.append(f"{usual['label']} is missing here, and was known for every training case.")
         elif not low <= value <= high:
-            first, last = map(_short, usual["usual"])
-            sentences.append(f"{usual['label']} is {_short(value)}; in training it lay between {first} and {last}.")
+            first, last = map(three_digits, usual["usual"])
+            sentences.append(
+                f"{usual['label']} is {three_digits(value)}; in training it lay between {first} and {last}."
+            )
     return sentences
 
 
-def _short(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
+def three_digits(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}".replace("-", "−")
 
 
 def input_differences(learner: Learner, cases: Cases) -> Json:

@@ -69,10 +69,14 @@ def engine_report(study: Study, results: Mapping[str, Bundle]) -> Json | None:
 
 
 def performance(scored: Scored) -> Json:
-    """The short form, for a centre, a subgroup or a later set of cases."""
+    """The short form, for a centre, a subgroup or a later set of cases. Its threshold is 0.5."""
     known, figures = scored.known(), discrimination(scored)
     enough = figures["patients"] >= FEWEST_PATIENTS
+    event, positive = (known.label == 1)[:, None], (known.probability >= 0.5)[:, None]
+    at_half = risks.shares(known, positive == event, np.hstack([event, ~event])) if enough else [None, None]
     return figures | {
+        "sensitivity": at_half[0],
+        "specificity": at_half[1],
         "mean_predicted": known.probability.mean() if enough else None,
         "observed": risks.event_rate(known) if enough else None,
         "brier": np.mean((known.probability - known.label) ** 2) if enough else None,

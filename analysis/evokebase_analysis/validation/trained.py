@@ -69,10 +69,11 @@ class Trained:
         """The cases as the models expect them."""
         return cases if self.target is None else _moved(learner, cases, self.sources, self.target)
 
-    def predict(self, learner: Learner, cases: Cases) -> dict[str, FloatArray]:
+    def predict(self, learner: Learner, cases: Cases, *variants: str) -> dict[str, FloatArray]:
+        """By variant; every one unless some are named."""
         # A model under test is not shown the answers.
         prepared = self.prepare(learner, replace(cases, label=np.full(len(cases), -1)))
-        return {variant: learner.predict(model, prepared) for variant, model in self.models.items()}
+        return {variant: learner.predict(self.models[variant], prepared) for variant in variants or self.models}
 
     def forgetting(self, learner: Learner, patient: str) -> "Trained":
         return replace(self, models={key: learner.forget(model, patient) for key, model in self.models.items()})

@@ -58,7 +58,16 @@ def test_standardising_is_shown_to_help_where_the_equipment_differs():
     left_out = summary["variants"][1]["left_out"]
     assert left_out["gain"]["low"] > 0.1
     assert left_out["standardised"]["overall"]["brier"] < left_out["raw"]["overall"]["brier"]
+    assert left_out["standardised"]["centres"][2]["specificity"]["estimate"] > 0.7
     assert any("helps" in finding["text"] for finding in summary["variants"][1]["findings"])
+
+
+def test_a_centre_whose_level_is_off_is_named_even_though_it_ranks_well():
+    summary = evaluated(toy_cases(50, effect=2, offsets=(0, 0, 6)))
+    shifted = summary["variants"][0]["left_out"]["raw"]["centres"][2]
+    assert shifted["auc"]["estimate"] > 0.8
+    assert (shifted["sensitivity"]["estimate"], shifted["specificity"]["estimate"]) == (1, 0)
+    assert "level_elsewhere" in finding_keys(summary)
 
 
 def test_steps_give_the_same_summary_in_any_order_and_through_storage(plain_run):

@@ -1,0 +1,1 @@
+"""Cohorts, training runs, model versions, and their estimates."""

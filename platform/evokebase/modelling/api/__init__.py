@@ -1,0 +1,1 @@
+"""The REST API of cohorts, runs, models and estimates."""
