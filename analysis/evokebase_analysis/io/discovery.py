@@ -63,7 +63,8 @@ def discover(source: Path | str, scratch: Path | str, limits: Limits | None = No
 
 def is_archive(path: Path, head: bytes) -> bool:
     """Office documents are zips too."""
-    return head.startswith(ZIP_MAGIC) and not is_workbook(path, head) and b"[Content_Types].xml" not in head[:100]
+    is_document = head[30:].startswith((b"[Content_Types].xml", b"_rels/", b"mimetype"))
+    return head.startswith(ZIP_MAGIC) and not is_document and not is_workbook(path, head)
 
 
 def unrecognised(head: bytes) -> InputError:

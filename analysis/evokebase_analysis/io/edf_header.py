@@ -91,7 +91,9 @@ def read_header(path: Path, warnings: list[str]) -> Header:
     return Header(
         is_bdf,
         variant[1] if variant else "",
-        *(decode_field(fixed[start:end]) for start, end in ((8, 88), (88, 168), (168, 176))),
+        patient=decode_field(fixed[8:88]),
+        recording=decode_field(fixed[88:168]),
+        start_date=decode_field(fixed[168:176]),
         size=size,
         records=records,
         record_s=_number(fixed[244:252], "record duration", lowest=0),

@@ -15,6 +15,7 @@ from evokebase_analysis.io.workbook import is_workbook, read_sheets
 
 HEAD_BYTES = 16_384
 _SEPARATORS = ("\t", ";", ",", "|")
+_PLAIN = re.compile(r"[-+.,;|\t0-9A-Za-z_]*")  # Nothing in such a line needs cleaning.
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -89,6 +90,8 @@ def split_line(line: str, separator: str | None) -> list[str]:
         cells = next(csv.reader([line.strip(" ")], delimiter=separator or " ", skipinitialspace=True), [])
     else:
         cells = line.split(separator)
+        if _PLAIN.fullmatch(line) and ("\t" not in line or separator == "\t"):
+            return cells
     return [clean(cell) for cell in cells]
 
 

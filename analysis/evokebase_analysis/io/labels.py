@@ -63,8 +63,8 @@ def electrodes_of(labels: Sequence[str]) -> list[str | None]:
         active, _, reference = electrode.partition("-")
         if active not in (*_EARS, "ECG") and (not reference or reference in _EARS):
             references[_hemisphere(active)].add(reference)
-    for index, electrode in enumerate(electrodes):
-        active, _, reference = (electrode or "").partition("-")
+    for index, name in enumerate(electrodes):
+        active, _, reference = (name or "").partition("-")
         if reference in _EARS and active not in _EARS and len(references[_hemisphere(active)]) == 1:
             electrodes[index] = active
     return electrodes

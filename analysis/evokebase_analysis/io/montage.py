@@ -62,7 +62,8 @@ def in_microvolts(
             note = f"a second {channel.electrode}: the first is analysed"
             warnings.append(f"More than one channel is {channel.electrode}. The first is analysed.")
         seen[channel.electrode] += 1
-        site, side = (channel.electrode, "") if channel.electrode else site_and_side(channel.label)
+        site, side = site_and_side("" if channel.electrode else channel.label)
+        site = channel.electrode or site
         entry = ChannelMapping(channel.label, site, side, unit or units[index], rate_hz=channel.rate_hz, note=note)
         mapping.append(replace(entry, unit_source="user") if index in answered else entry)
     return replace(recording, lanes=tuple(lanes)), mapping

@@ -21,7 +21,8 @@ from evokebase_analysis.signals import Event
 
 FORMAT = "nihon_kohden"
 _DEVICE = re.compile(rb"(EEG|QI|DAE)-\d{3,4}[A-Z ]* V\d\d\.\d\d")
-_SIDECARS = (".21E", ".LOG", ".PNT", ".CMT", ".CN2", ".CN3", ".EGF", ".11D", ".BFT", ".EVT", ".PTN", ".TRD", ".VF2")
+_SIDECARS = (".21E", ".LOG", ".PNT")
+_UNREAD_SIDECARS = (".CMT", ".CN2", ".CN3", ".EGF", ".11D", ".BFT", ".EVT", ".PTN", ".TRD", ".VF2")
 _AS_EDF = "Export the recording as EDF+."
 _FACTORY_LABELS = "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T3 T4 T5 T6 Fz Cz Pz E PG1 PG2 A1 A2 T1 T2"
 _DC_INPUTS = frozenset((*range(42, 74), 76, 77))
@@ -45,7 +46,9 @@ def recognises(head: bytes, text: str) -> bool:
 
 
 def sidecars(path: Path) -> list[Path]:
-    return [file for suffix in _SIDECARS if (file := sibling(path.with_suffix(suffix)))]
+    read = [file for suffix in _SIDECARS if (file := sibling(path.with_suffix(suffix)))]
+    unread = (path.with_suffix(spelled) for suffix in _UNREAD_SIDECARS for spelled in (suffix, suffix.lower()))
+    return read + [file for file in unread if file.is_file()]
 
 
 def read(path: Path, options: ReadOptions) -> Recording:

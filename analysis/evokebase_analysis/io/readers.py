@@ -1,5 +1,6 @@
 """The one way in: tell a recording's format by its content, and read it."""
 
+import datetime as dt
 import shutil
 import tempfile
 import weakref
@@ -79,5 +80,10 @@ def _finished(recording: Recording, options: ReadOptions) -> Recording:
         recording = with_sweeps(recording, recording.continuous, options)
     elif options.expect == "continuous":
         raise InputError("The file holds sweeps, not a continuous recording", remedy="Give an EEG recording.")
+    # A day of grace for time zones.
+    if recording.date and recording.date > dt.date.today() + dt.timedelta(days=1):
+        recording = replace(
+            recording, date=None, date_problem=f"The file's date, {recording.date}, lies in the future."
+        )
     problem = "" if recording.date else recording.date_problem or NO_DATE
     return replace(recording, warnings=tuple(dict.fromkeys(recording.warnings)), date_problem=problem)

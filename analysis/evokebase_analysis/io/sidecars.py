@@ -1,5 +1,6 @@
 """Files that belong with another, and files that belong with nothing."""
 
+import os
 from pathlib import Path, PurePath
 
 _CLUTTER = frozenset({"__macosx", "thumbs.db", "desktop.ini", "$recycle.bin", "system volume information"})
@@ -16,6 +17,7 @@ def sibling(path: Path) -> Path | None:
         if path.is_file():
             return path
         wanted = path.name.casefold()
-        return next((p for p in path.parent.iterdir() if p.name.casefold() == wanted and p.is_file()), None)
+        with os.scandir(path.parent) as listing:
+            return next((Path(e.path) for e in listing if e.name.casefold() == wanted and e.is_file()), None)
     except (OSError, ValueError):
         return None

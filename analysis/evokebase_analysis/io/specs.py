@@ -50,9 +50,10 @@ def _fold_sirpids(values: dict[str, Any]) -> None:
         values.update(score="reactive", sirpids=True)
 
 
+# Beside a column "Patient ID", one headed "Patient" holds names.
 _PATIENT_HEADERS = (
-    "patient_code patient_id pseudonym code subject_id subject_code subject participant_id participant pat_id "
-    "patient_no patient_nr patient_number pat_nr pid usubjid subjid id study_id record_id patient_uid clinic_id"
+    "patient_code patient_id pseudonym pat_id patient_no patient_nr patient_number pat_nr patient_uid subject_id "
+    "subject_code participant_id patient code subject participant pid usubjid subjid id study_id record_id clinic_id"
 )
 _DATE_HEADERS = (
     "visit_date date_of_visit date_visit exam_date examination_date assessment_date recording_date test_date "
@@ -106,7 +107,7 @@ EDSS = TableSpec(
     "edss",
     (
         _PATIENT,
-        _column("date", kinds.DATE, f"edss_date date_edss date_of_edss edss_datum {_DATE_HEADERS}", required=True),
+        _column("date", kinds.DATE, f"edss_date date_edss date_of_edss edss_datum date {_DATE_HEADERS}", required=True),
         Column("edss", kinds.EDSS_STEP, ("edss_score", "edss_total", "total_edss", "edss_value", "edss_step", "score"),
                required=True, skip_if_blank=True),
     ),

@@ -45,9 +45,9 @@ class Lane:
         if self.dtype == INT24:
             padded = np.zeros((data.size // 3, 4), np.uint8)
             padded[:, 1:] = data.reshape(-1, 3)
-            return padded.view("<i4")[:, 0] >> 8
+            return np.asarray(padded.view("<i4")[:, 0] >> 8)
         if self.dtype == OFFSET_UINT16:
-            return (data.view("<u2") ^ np.uint16(0x8000)).view(np.int16)
+            return np.asarray(data.view("<u2") ^ np.uint16(0x8000)).view(np.int16)
         return data.view(self.dtype).astype(np.dtype(self.dtype).newbyteorder("="), copy=False)
 
 

@@ -1,7 +1,7 @@
 """A typed table, read by its column specs. Every problem is reported, not only the first."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -47,7 +47,7 @@ class Column:
     name: str
     kind: Kind
     aliases: tuple[str, ...] = ()
-    """Other headers, the likeliest first. Case, accents and punctuation do not count."""
+    """Other headers, the likeliest first, after the name unless it is among them. Case, accents and punctuation do not count."""
     required: bool = False
     skip_if_blank: bool = False
     """A row that lacks this value is counted and left out."""
@@ -126,7 +126,9 @@ def match_columns(header: Sequence[str], spec: TableSpec, chosen: Mapping[str, s
             # Brackets beside a number hold its unit, which may not be dropped: "Onset (min)" is not "onset".
             if headers is bare and column.kind.family == "number" and _UNIT_SUFFIX.search(column.name):
                 continue
-            for alias in map(key_of, (column.name, *column.aliases)):
+            for alias in map(
+                key_of, column.aliases if column.name in column.aliases else (column.name, *column.aliases)
+            ):
                 if alias in headers and (places := [i for i, k in enumerate(headers) if k == alias and i not in taken]):
                     found[column.name] = places
                     break
@@ -169,6 +171,7 @@ def parse_rows(
         for found in problems[before:]:
             found.row = number
     kept = _without_repeats(parsed, spec, problems, warnings)
+    warnings += _near_twins(row.values.get("patient") or "" for row in kept)
     return Table(tuple(kept), skipped=tuple(skipped), problems=tuple(problems))
 
 
@@ -283,3 +286,12 @@ def _without_repeats(rows: list[Row], spec: TableSpec, problems: list[InputError
     if repeats:
         warnings.append(f"{plural(repeats, 'row')} repeated an earlier row and counted once.")
     return list(first.values())
+
+
+def _near_twins(codes: Iterable[str]) -> Iterator[str]:
+    """Codes stay as written, but ms-7 beside MS-007 is more likely a slip than a second patient."""
+    first: dict[str, str] = {}
+    for code in dict.fromkeys(codes):
+        twin = first.setdefault(re.sub(r"(?<!\d)0+(?=\d)|\s", "", code.casefold()), code)
+        if twin != code:
+            yield f"The codes {shown(twin)} and {shown(code)} were taken as two patients."

@@ -26,7 +26,7 @@ def rate_and_start(times: FloatArray, to_ms: float, rows: Sequence[int] | None =
     index = np.arange(times.size, dtype=np.float64)
     centred = index - index.mean()
     step = float(centred @ (times - times.mean()) / (centred @ centred))
-    grain = _grain(times, step)
+    grain = _grain(times)
     # Rounding moves a time by up to half a grain; single precision and clock jitter get a twentieth of a step.
     allowed = 0.6 * grain + 0.05 * step
     uneven = np.abs(steps - step) > grain + 0.1 * step
@@ -50,15 +50,13 @@ def rate_and_start(times: FloatArray, to_ms: float, rows: Sequence[int] | None =
     return round(rate_hz, 9), round(start_ms, 9) + 0.0
 
 
-def _grain(times: FloatArray, step: float) -> float:
+def _grain(times: FloatArray) -> float:
     """The last printed decimal of the largest times, or 0 where the times are exact."""
     sample = times[-24:] if abs(times[-1]) >= abs(times[0]) else times[:24]
     for decimals in range(10):
         scaled = sample * 10.0**decimals
         if np.abs(scaled - np.round(scaled)).max() < 1e-5:
             grain = 10.0**-decimals
-            # Steps of whole grains need no rounding, and allowing for it would hide a missing row.
-            usual = float(np.median(np.diff(times)))
-            exact = usual > 0 and abs(usual - step) < 0.02 * step and grain > step / 4
-            return 0.0 if exact and np.mean(np.abs(np.diff(times) - usual) > grain / 2) < 0.02 else grain
+            # Where each step is one grain nothing was rounded, and allowing for it would hide a missing row.
+            return 0.0 if np.mean(np.abs(np.diff(times) - grain) > grain / 2) < 0.02 else grain
     return 0.0

@@ -60,7 +60,8 @@ def sweep_recording(
         warnings.append("The file states no unit: µV was assumed.")
     if options.start_ms is None and any(trace.start_ms is None for trace in traces):
         warnings.append("The file does not say when the stimulus came: it was taken to be at the first sample.")
-    sweeps, mapping = [], {}
+    sweeps = []
+    mapping: dict[ChannelMapping, None] = {}
     for trace in traces:
         unit, source = units[trace.unit] or assumed
         sweep = _sweep(trace, unit, options, warnings)

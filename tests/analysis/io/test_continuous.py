@@ -164,7 +164,7 @@ class TestEdf:
         recording = read(path)
         assert scrub(recording.continuous.events[0].text, recording.identifiers) == "Frau [removed] réagit"
 
-    @pytest.mark.parametrize("date", ["31.02.21", "xx.xx.xx", "03.28.21", "01.01.85"])
+    @pytest.mark.parametrize("date", ["31.02.21", "xx.xx.xx", "03.28.21", "01.01.85", "28.03.84"])
     def test_a_date_that_does_not_parse_is_left_open_with_the_reason(self, tmp_path, date):
         recording = read(files.edf(tmp_path / "a", recording="", date=date))
         assert recording.date is None and "date" in recording.date_problem

@@ -152,6 +152,16 @@ def test_a_column_of_names_is_never_read(table):
     assert table("Patient name,date,edss\nEls,2021-03-28,2\n", columns={"patient": "Patient name"}).rows == ()
 
 
+def test_the_more_particular_header_wins(table):
+    found = table("Patient,Patient ID,Date,EDSS date,EDSS\nEls,007,2022-01-01,2021-03-28,2\n")
+    assert values(found, "patient", "date") == [("007", dt.date(2021, 3, 28))]
+
+
+def test_codes_that_differ_only_in_case_or_zeros_are_pointed_out(table):
+    found = table("id,date,edss\nMS-007,2021-03-28,2\nms-7,2021-03-28,2\nMS-70,2021-03-28,2\n")
+    assert (len(found.rows), found.warnings) == (3, ("The codes 'MS-007' and 'ms-7' were taken as two patients.",))
+
+
 def test_a_repeated_header_is_refused(table):
     assert "more than one column" in table("id,date,edss,EDSS\na,2021-03-28,2,3\n").problems[0].cause
 
