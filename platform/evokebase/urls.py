@@ -5,6 +5,7 @@ from rest_framework.routers import SimpleRouter
 
 from evokebase.accounts.api import CentreViewSet
 from evokebase.assessments.api import AssessmentViewSet
+from evokebase.imports.export.api import CentreExport, CohortExport
 from evokebase.jobs.api import JobViewSet
 from evokebase.jobs.health import healthz
 from evokebase.modelling.api import views as modelling
@@ -30,6 +31,8 @@ router.register("jobs", JobViewSet)
 urlpatterns = [
     path("healthz", healthz, name="healthz"),
     path("api/v1/", include((router.urls, "api"))),
+    path("api/v1/centres/<int:centre_id>/export/<str:file>", CentreExport.as_view(), name="centre-export"),
+    path("api/v1/cohorts/<int:cohort_id>/export/<str:file>", CohortExport.as_view(), name="cohort-export"),
     path("api/v1/schema/", SpectacularAPIView.as_view(), name="schema"),
     path("api/v1/docs/", SpectacularSwaggerSplitView.as_view(), name="api-docs"),
     # Of django-allauth's pages, only those that need no e-mail.

@@ -2,12 +2,14 @@ from django.urls import include, path
 
 from evokebase.dashboards import home, hooks, jobs
 from evokebase.dashboards.accounts import centres, profile, trail
+from evokebase.dashboards.exports import exports
 from evokebase.dashboards.quality.pages import quality
 from evokebase.dashboards.registry import editing, listing, pages
 
 urlpatterns = [
     path("", home.home, name="home"),
     path("jobs/", jobs.job_list, name="jobs"),
+    path("exports/", exports, name="exports"),
     path("quality/", quality, name="quality"),
     path("patients/", listing.patient_list, name="patients"),
     path("patients/new/", editing.register_patient, name="patient-new"),

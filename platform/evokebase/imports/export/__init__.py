@@ -1,0 +1,1 @@
+"""Giving the data back: archives that import without loss, and tidy tables."""
