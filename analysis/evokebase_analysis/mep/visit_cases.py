@@ -69,7 +69,7 @@ def _signal_lacks(measures: Json) -> list[tuple[str, str]]:
 def _no_follow_up(t0: EdssScore) -> Reason:
     first = t0.date + dt.timedelta(math.ceil(labels.FOLLOW_UP_DAYS[0]))
     last = t0.date + dt.timedelta(math.floor(labels.FOLLOW_UP_DAYS[1]))
-    detail = f"The outcome needs an EDSS score between {first} and {last}, 1.5 to 3 years after that of {t0.date}."
+    detail = f"The outcome needs an EDSS score dated between {first.day} {first:%b %Y} and {last.day} {last:%b %Y}."
     return Reason("No EDSS two years on", detail)
 
 

@@ -113,7 +113,7 @@ def test_a_case_says_which_scores_it_used():
 def test_a_visit_without_follow_up_is_usable_and_says_when_a_score_is_needed():
     case = cases({0: four_limbs()}, edss=(score(0),))[0]
     assert (case.unusable, case.label) == (None, UNLABELLED)
-    assert "between 2016-11-30 and 2018-05-31" in case.unlabelled.detail
+    assert "between 30 Nov 2016 and 31 May 2018" in case.unlabelled.detail
 
 
 @pytest.mark.parametrize(("days", "t0"), [((-365,), -365), ((366, -366), None), ((10, -10), -10), ((-40, 30), 30)])
