@@ -70,7 +70,9 @@ def periodogram(s: Stack) -> list[Array]:
     transform = np.fft.rfft(s.x)[:, 1:]
     power = nm.shares(np.abs(transform) ** 2)
     log_power, log_cycles = nm.log(power), np.log(_CYCLES)
-    turns = transform[:, :-1] * transform[:, 1:].conj()
+    lower, upper = transform[:, :-1], transform[:, 1:]
+    # lower × conj(upper), in parts: NumPy rounds a complex product differently for different shapes of array.
+    turns = lower.real * upper.real + lower.imag * upper.imag + 1j * (lower.imag * upper.real - lower.real * upper.imag)
     starts = np.array(DELAY_EDGES) - 1
     turn = np.add.reduceat(turns, starts, axis=1)
     return [
