@@ -8,6 +8,7 @@ from evokebase.dashboards.registry import editing, listing, pages
 
 urlpatterns = [
     path("", home.home, name="home"),
+    path("overview/", home.overview, name="home-overview"),
     path("jobs/", jobs.job_list, name="jobs"),
     path("exports/", exports, name="exports"),
     path("quality/", quality, name="quality"),

@@ -30,7 +30,8 @@ _SETTINGS = {
     "log_error_verbosity": "terse",
     "log_checkpoints": "off",
 }
-_NOT_DURABLE = {"fsync": "off", "full_page_writes": "off"}
+# Tests fill tables inside transactions, which autovacuum would count as empty and so plan for badly.
+_NOT_DURABLE = {"autovacuum": "off", "fsync": "off", "full_page_writes": "off"}
 
 
 def program(name: str) -> Path:

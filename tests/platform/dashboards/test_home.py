@@ -1,0 +1,25 @@
+from django.urls import reverse
+
+from evokebase.accounts.models import User
+from evokebase_analysis.simulate.mep import simulate_cohort
+from tests.support import factories as make
+
+
+def test_a_first_visit_says_what_to_do_next(db):
+    assert "Add a centre" in make.signed_in(User.objects.create_superuser("admin")).get("/").text
+    assert "Ask your centre" in make.signed_in(make.user()).get("/").text
+    assert "Add your colleagues" in make.signed_in(make.user("admin", make.centre())).get("/").text
+
+
+def test_home_shows_work_in_hand_then_enrolment_and_what_to_mend(centre):
+    make.store(simulate_cohort(2, seed=1, centres=("a", "b"), visits=4))
+    make.patient(centre, "NO-AGE", birth_year=None)
+    coordinator = make.signed_in(make.user("coordinator", centre))
+    assert [kind["waiting"] for kind in coordinator.get("/").context["work"]] == [2]
+    make.run_jobs()
+    page = coordinator.get("/")
+    (enrolled,) = page.context["centres"]
+    assert (page.context["work"], enrolled.patient_count, enrolled.assessed) == ([], 2, [2, 0, 0])
+    overview = coordinator.get(reverse("home-overview")).context
+    assert ("Missing sex or age", 1) in [(link.label, link.count) for link in overview["attention"]]
+    assert [trace["y"] for trace in overview["growth"]["data"]] == [[1, 2]]
