@@ -83,6 +83,8 @@ class NwrLearner:
             outcome = verdict if isinstance(verdict, Reason) else (verdict.probability, verdict.patient_by_vote)
             disagree = not isinstance(verdict, Reason) and verdict.patient_by_vote != verdict.patient_by_probability
             warnings = ["The vote and the probability disagree: read this as undecided."] * disagree
+            if not model.meta["search"]["kept_sites"]:
+                warnings.append("No site reached the required rate when this model was trained: it is a weak one.")
         else:
             probability, details, warnings = challenger.explain(model, case)
             outcome = probability if isinstance(probability, Reason) else (probability, probability >= 0.5)

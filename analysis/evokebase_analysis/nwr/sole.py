@@ -70,6 +70,8 @@ def field_area(rates: FloatArray, places: FloatArray, level: float, power: float
 
 
 def site_names(numbers: Iterable[int]) -> str:
-    """Such as "site 3" or "sites 3, 9 and 10"."""
-    *others, last = (str(number) for number in numbers)
-    return f"sites {', '.join(others)} and {last}" if others else f"site {last}"
+    """Such as "site 3" or "sites 3, 9 and 10", or "sites 1 to 10" for a long run."""
+    *others, last = listed = list(numbers)
+    if len(listed) > 3 and listed == list(range(listed[0], last + 1)):
+        return f"sites {listed[0]} to {last}"
+    return f"sites {', '.join(map(str, others))} and {last}" if others else f"site {last}"

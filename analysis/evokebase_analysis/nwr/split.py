@@ -96,7 +96,9 @@ def draw_balanced(
     """
     available = subjects.counts(pool)
     alike = available.min(axis=0)
-    order = [*rng.permutation(STRATA).tolist(), UNSTRATIFIED]
+    # A stratum is followed by its opposite in sex and in age, so that two spare places leave both balanced.
+    first = int(rng.permutation(STRATA)[0])
+    order = [first, first ^ 3, first ^ 1, first ^ 2, UNSTRATIFIED]
     shared = [0] * (STRATA + 1)
     for limit in (alike // 3, alike) if spare else (alike,):
         _fill(shared, limit.tolist(), size, order)

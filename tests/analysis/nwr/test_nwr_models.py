@@ -32,7 +32,7 @@ def test_neighbours_agree_with_scikit_learn(seed, k):
 
 def line_model():
     """Ten subjects whose one bin holds 0, 0.1, … 0.9 of the samples; the upper five are patients."""
-    meta = {"format": 1, "variant": "paper", "sites": [3], "neighbours": 5}
+    meta = {"format": 1, "variant": "paper", "sites": [3], "neighbours": 5, "search": {"kept_sites": [3]}}
     meta["comparator"] = {"sites": [3], "healthy": 9, "percentiles": {"75": 0.4, "90": 0.5, "95": 0.6}}
     arrays = {"range_uv": np.array([-1.0, 1]), "histograms": np.arange(10).reshape(1, 10, 1) / 10}
     return Bundle(meta, arrays | {"labels": np.arange(10) // 5, "subjects": np.array(list("abcdefghij"))})
@@ -65,6 +65,11 @@ def test_worked_examples_of_the_vote_and_the_probability(patient_neighbours, pro
     assert (explanation.probability, explanation.verdict) == (probability, verdict)
     assert explanation.details["patient_by_probability"] is (probability >= 0.5)
     assert bool(explanation.warnings) is not agree
+
+
+def test_a_model_whose_search_kept_no_site_says_so():
+    weak = Bundle(line_model().meta | {"search": {"kept_sites": []}}, line_model().arrays)
+    assert "No site reached" in LEARNER.explain(weak, query(2)).warnings[0]
 
 
 def test_nobody_is_their_own_neighbour():

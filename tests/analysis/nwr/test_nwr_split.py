@@ -49,6 +49,12 @@ def test_280_subjects_split_as_in_the_paper_with_seven_sizes_of_balanced_subsets
         assert np.isin(drawn, split.training).all()
 
 
+def test_a_test_set_of_six_and_six_is_still_even_in_sex_and_in_age():
+    subjects, split = split_of(roster([10] * 4, [10] * 4))
+    by_age_and_sex = subjects.counts(split.test)[:, :4].reshape(2, 2, 2)
+    assert (by_age_and_sex.sum(axis=1) == 3).all() and (by_age_and_sex.sum(axis=2) == 3).all()
+
+
 def test_a_short_stratum_is_balanced_as_far_as_possible_and_named():
     subjects, split = split_of(roster([35] * 4, [45, 45, 47, 3]))
     healthy, patients = subjects.counts(split.test).tolist()
