@@ -25,7 +25,7 @@ def fit_by_schwarz(x: Array) -> Array:
     oversampled series are nearly collinear, so this uses QR, not the normal equations.
     """
     lagged = nm.shifted(x, LARGEST_ORDER + 1)[[*range(LARGEST_ORDER - 1, -1, -1), LARGEST_ORDER]].T
-    triangle = np.linalg.qr(lagged, mode="r")
+    triangle = np.asarray(np.linalg.qr(lagged, mode="r"))
     rows = len(lagged)
     unexplained = np.cumsum(triangle[:0:-1, -1] ** 2)[::-1] / rows
     # The floor keeps rounding error from choosing the order of a series that is predicted exactly.
@@ -33,7 +33,7 @@ def fit_by_schwarz(x: Array) -> Array:
     order = int(criterion.argmin()) + 1
     early = np.arange(order, LARGEST_ORDER)
     design = np.vstack([triangle[:, :order], x[early[:, None] - np.arange(1, order + 1)]])
-    return np.linalg.lstsq(design, np.concatenate([triangle[:, -1], x[early]]))[0]
+    return np.asarray(np.linalg.lstsq(design, np.concatenate([triangle[:, -1], x[early]]))[0])
 
 
 @FAMILY.block(

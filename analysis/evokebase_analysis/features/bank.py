@@ -24,7 +24,7 @@ from evokebase_analysis.features import (
     visibility,
     wavelets,
 )
-from evokebase_analysis.features.catalogue import Block, Description
+from evokebase_analysis.features.catalogue import Block, Description, Family
 from evokebase_analysis.features.numerics import Array
 from evokebase_analysis.features.views import SHORT, Stack, View, make_views
 from evokebase_analysis.signals import FloatArray
@@ -36,7 +36,7 @@ FEWEST_SAMPLES = 32
 # More would save few calls, and outgrow the processor's cache.
 _SWEEPS_AT_ONCE = 8
 
-FAMILIES = tuple(
+FAMILIES: tuple[Family, ...] = tuple(
     module.FAMILY
     for module in (
         morphology,
@@ -61,7 +61,7 @@ FAMILIES = tuple(
     )
 )
 
-_DESCRIPTIONS = [description for family in FAMILIES for description in family.descriptions()]
+_DESCRIPTIONS: list[Description] = [description for family in FAMILIES for description in family.descriptions()]
 _BY_NAME = {description.name: description for description in _DESCRIPTIONS}
 
 FEATURE_NAMES = tuple(description.name for description in _DESCRIPTIONS)
@@ -108,10 +108,10 @@ def extract_features(sweeps: ArrayLike) -> FloatArray:
 
 def _checked(sweeps: ArrayLike) -> FloatArray:
     try:
-        given = np.ma.asarray(sweeps)
+        given: Array = np.ma.asarray(sweeps)
         if given.dtype.kind == "c":
             raise TypeError("complex values")
-        batch: FloatArray = np.asarray(given.astype(np.float64).filled(np.nan))
+        batch: FloatArray = np.asarray(np.ma.filled(given.astype(np.float64), np.nan))
     except (TypeError, ValueError) as error:
         raise ValueError(f"The sweeps must be real numbers, in rows of one length ({error})") from error
     if batch.ndim != 2:

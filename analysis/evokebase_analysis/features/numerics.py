@@ -124,7 +124,7 @@ def shifted(x: Array, count: int) -> Array:
 
 def first(mask: Array) -> Array:
     """The first true position, or the length where there is none."""
-    return np.where(mask.any(axis=-1), mask.argmax(axis=-1), mask.shape[-1])
+    return np.asarray(np.where(mask.any(axis=-1), mask.argmax(axis=-1), mask.shape[-1]))
 
 
 def weighted(values: Array, weights: Array) -> tuple[Array, Array]:

@@ -70,9 +70,7 @@ def periodogram(s: Stack) -> list[Array]:
     transform = np.fft.rfft(s.x)[:, 1:]
     power = nm.shares(np.abs(transform) ** 2)
     log_power, log_cycles = nm.log(power), np.log(_CYCLES)
-    lower, upper = transform[:, :-1], transform[:, 1:]
-    # lower × conj(upper), in parts: NumPy rounds a complex product differently for different shapes of array.
-    turns = lower.real * upper.real + lower.imag * upper.imag + 1j * (lower.imag * upper.real - lower.real * upper.imag)
+    turns = transform[:, :-1] * transform[:, 1:].conj()
     starts = np.array(DELAY_EDGES) - 1
     turn = np.add.reduceat(turns, starts, axis=1)
     return [
@@ -116,7 +114,8 @@ def periodogram(s: Stack) -> list[Array]:
     ),
 )
 def spectrogram(s: Stack) -> list[Array]:
-    power = np.abs(np.fft.rfft(nm.centred(s.x[:, _SEGMENTS]) * _HANN)) ** 2
+    # Indexing would lay several rows out differently from one, and so sum them in another order.
+    power = np.abs(np.fft.rfft(nm.centred(s.x.take(_SEGMENTS, axis=1)) * _HANN)) ** 2
     cycles = np.arange(power.shape[-1])
     welch, spectra = nm.shares(power.sum(axis=1)), nm.shares(power)
     centroids = nm.dot(spectra, cycles)

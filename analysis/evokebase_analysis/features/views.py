@@ -85,7 +85,7 @@ class Stack:
 
     def symbols(self, size: int) -> Array:
         """Each point's quantile bin, from 0 to size - 1."""
-        return self.ranks * size // self.length
+        return np.asarray(self.ranks * size // self.length)
 
 
 def make_views(sweep_uv: Array) -> dict[View, Array]:

@@ -14,7 +14,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from evokebase_analysis.features import BANK_VERSION, FEATURE_NAMES, describe, extract_features
-from tests.support.features import features_of, generated_sweep
+from evokebase_analysis.features.bank import FAMILIES
+from evokebase_analysis.features.views import SHORT, Stack
+from tests.support.features import example, features_of, generated_sweep
 from tests.support.real_meps import real_meps
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -108,6 +110,16 @@ def test_a_sweeps_features_do_not_depend_on_its_batch():
     np.testing.assert_array_equal(extract_features(batch), alone)
     np.testing.assert_array_equal(extract_features(np.asfortranarray(batch)[::-1]), alone[::-1])
     np.testing.assert_array_equal(batch, before)
+
+
+@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.key)
+def test_a_view_gives_the_same_bits_alone_as_among_others(family):
+    rows = np.array([example()[0][view.key] for view in SHORT] * 8)
+    for block in (block for block in family.blocks if block.views == SHORT):
+        together = block.compute(Stack(rows))
+        for row in range(len(SHORT)):
+            for alone, among in zip(block.compute(Stack(rows[[row]])), together, strict=True):
+                np.testing.assert_array_equal(alone[0], among[row - len(SHORT)], block.compute.__name__)
 
 
 @pytest.mark.parametrize("sweep", [SWEEP, AWKWARD["quantised"]])
