@@ -27,7 +27,8 @@ class MepEngine:
         published="Yperman et al. report an AUC of 0.75 ± 0.07 with time-series features and 0.73 without, on their "
         "own 2,502 visits of 419 patients.",
         needs="Visits with sweeps of both hands (APB) and both feet (AH), a year of birth, an EDSS score within a "
-        "year of the visit and another 1.5 to 3 years after that, from patients who progressed and who did not.",
+        "year of the visit and another 1.5 to 3 years after that, from at least ten patients who progressed and ten "
+        "who did not.",
         flags=visit.FLAGS,
     )
 
