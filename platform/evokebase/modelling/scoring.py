@@ -12,7 +12,7 @@ from django.db.models import Q, QuerySet
 from evokebase.assessments.cases import case_digest, cases_of, member
 from evokebase.assessments.models import Assessment
 from evokebase.jobs.queue import BULK, KINDS
-from evokebase.modelling.models import Basis, CentreProfile, Estimate, ModelVersion, Prediction, Run, Step
+from evokebase.modelling.models import Basis, CentreProfile, Estimate, Member, ModelVersion, Prediction, Run, Step
 from evokebase.modelling.versions import lock
 from evokebase.registry.models import Patient
 from evokebase_analysis.bundle import Arrays, Bundle, Json, plain
@@ -109,10 +109,9 @@ class Scorer:
         }
         trained, basis = _trained(*steps[FINAL]), Basis.NEW
         # A visit may have been moved to this patient from another since the cohort was frozen.
-        own = Q(member__patient=patient) | Q(
-            member__assessment__in=list(patient.assessments.values_list("pk", flat=True))
-        )
-        folds = set(Prediction.objects.filter(own, run=model.run_id).values_list("fold", flat=True))
+        own = Q(patient=patient) | Q(assessment__in=list(patient.assessments.values_list("pk", flat=True)))
+        members = list(Member.objects.filter(own).values_list("pk", flat=True))
+        folds = set(Prediction.objects.filter(run=model.run_id, member__in=members).values_list("fold", flat=True))
         fold = None
         if folds:
             basis, step = Basis.SEEN, steps.get(fold_step(min(folds)))
@@ -187,7 +186,8 @@ def score_patient(patient: Patient, engine: str, pairs: Pairs | None = None) -> 
             if usable:
                 scorer = Scorer.of(model, patient)
                 fresh = [_estimate(scorer, patient, row, case) for row, case in usable]
-        latest = Estimate.objects.filter(assessment__patient=patient, assessment__engine=engine, latest=True)
+        own = list(patient.assessments.filter(engine=engine).values_list("pk", flat=True))
+        latest = Estimate.objects.filter(assessment__in=own, latest=True)
         before = {estimate.assessment_id: _said(estimate) for estimate in latest.defer("details", "context")}
         same = [estimate.assessment_id for estimate in fresh if before.get(estimate.assessment_id) == _said(estimate)]
         if len(same) < len(before):

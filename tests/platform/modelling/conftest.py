@@ -1,7 +1,7 @@
 from types import SimpleNamespace
 
 import pytest
-from django.db import transaction
+from django.db import connection, transaction
 
 from evokebase_analysis import engines
 from tests.support import factories, modelling
@@ -14,7 +14,11 @@ def _world(django_db_setup, django_db_blocker):
     with pytest.MonkeyPatch.context() as patch, django_db_blocker.unblock(), transaction.atomic():
         patch.setitem(engines.PACKAGES, "toy", "tests.support.toy")
         factories.store(toy_patients(14, visits=2, rates=(0.5, 0.5, 0.4), effect=2), simulated=False)
-        yield modelling.activated(modelling.trained("toy"))
+        model = modelling.activated(modelling.trained("toy"))
+        # Autovacuum cannot see these rows, and would tell the planner that the tables are empty.
+        with connection.cursor() as cursor:
+            cursor.execute("ANALYZE")
+        yield model
         transaction.set_rollback(True)
 
 
