@@ -1,6 +1,6 @@
 """The register of readers. A new format is one module with `FORMAT`, `recognises` and `read`, and one line here."""
 
-from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Protocol
 
@@ -52,5 +52,12 @@ def registry_specs(grid: Grid) -> list[TableSpec]:
     layout = find_layout(descriptions_first(grid))
     if layout and layout.by_row and layout.header:
         return []
-    headers = replace(grid, lines=grid.lines[: layout.title + 1]) if layout else grid
-    return [spec for spec in REGISTRY_TABLES if has_columns(headers, spec, {})]
+    lines = grid.lines[: layout.title + 1 if layout else 4 * HEADER_SEARCH_ROWS]
+    # Only a sweep table's header is remembered: it recurs in thousands of files, and holds no patients.
+    under = _specs_under if layout and layout.title == 0 else _specs_under.__wrapped__
+    return list(under(tuple(lines), grid.separator))
+
+
+@lru_cache(maxsize=8)
+def _specs_under(lines: tuple[str, ...], separator: str | None) -> tuple[TableSpec, ...]:
+    return tuple(spec for spec in REGISTRY_TABLES if has_columns(Grid(list(lines), separator), spec, {}))

@@ -102,7 +102,7 @@ def join_line(cells: Iterable[str], separator: str | None) -> str:
 
 def find_separator(lines: list[str]) -> str | None:
     """The separator that most lines have. The comma is last among equals, because it is a decimal mark too."""
-    filled = [line[:2000] for line in lines[:60] if line.strip()]
+    filled = [line[:2000] for line in lines[:40] if line.strip()]
     sample = [_QUOTED.sub("", line) if '"' in line else line for line in filled]
     sample = [line for line in sample if not line.startswith("#")] or sample
     present = {mark: [n for line in sample if (n := line.count(mark))] for mark in _SEPARATORS}

@@ -15,6 +15,7 @@ from evokebase_analysis.signals import FloatArray
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 _TO_ASCII = str.maketrans("−–－．，０１２３４５６７８９", "---.,0123456789")
+_SIMPLE = re.compile(r"-?\d+(\.(\d\d?|\d{4,}))?", re.ASCII)
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ’])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
@@ -22,6 +23,8 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 def to_number(text: str, decimal: str | None = None) -> float | None:
     """A finite number, or None. `decimal` settles forms such as 1,234; without it a lone mark is the decimal one."""
+    if len(text) < 16 and _SIMPLE.fullmatch(text):
+        return float(text)
     text = text.strip().translate(_TO_ASCII)
     grouped = _GROUPED.fullmatch(text)
     if grouped and not (_EITHER.fullmatch(text) and decimal in (None, grouped[1])):

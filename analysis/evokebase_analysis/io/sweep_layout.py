@@ -82,8 +82,9 @@ def _under_time_header(rows: list[tuple[int, tuple[str, ...]]], end: int, *, nee
     """A bare "Time" counts only just above the numbers: higher up it is the time of day."""
     for place, (index, names) in reversed(list(enumerate(rows))):
         clocks = [unit for name in names[:60] if (unit := time_unit(name)) is not None]
-        is_units_row = place > 0 and all(not name or milliseconds_in(name) or voltage_unit(name) for name in names)
-        if not clocks or len(names) < 2 or _is_wide(names) or (is_units_row and len(rows[place - 1][1]) == len(names)):
+        above = rows[place - 1][1] if place else ()
+        is_units_row = any(map(milliseconds_in, names)) and any(time_unit(name) is not None for name in above[:60])
+        if not clocks or len(names) < 2 or _is_wide(names) or (is_units_row and len(above) >= len(names)):
             continue
         below = [*rows[place + 1 : place + 3], (end, ()), (end, ())]
         units = below[0][1] if any(map(milliseconds_in, below[0][1])) else ()
@@ -95,7 +96,7 @@ def _under_time_header(rows: list[tuple[int, tuple[str, ...]]], end: int, *, nee
 def descriptions_first(grid: Grid) -> Grid:
     """The same table, with any columns that follow a row's samples moved before them."""
     for index, line in enumerate(grid.lines[:HEADER_SEARCH_ROWS]):
-        header = _cells(line, grid.separator)
+        header = _cells(line, grid.separator) if line.count(grid.separator or " ") >= FEWEST_SAMPLES else ()
         if len(header) <= FEWEST_SAMPLES:
             continue
         end = next((n for n in range(len(header), len(header) - FEWEST_SAMPLES, -1) if _is_wide(header[:n])), 0)
@@ -117,8 +118,13 @@ def _cells(line: str, separator: str | None) -> tuple[str, ...]:
 
 def _described(cells: tuple[str, ...]) -> int:
     """How many cells precede the numbers that end a row; only the first few dozen can be a description."""
-    words = [i for i, cell in enumerate(cells[:60], 1) if not is_blank(cell) and to_number(cell) is None]
-    return max(words, default=0)
+    return _last_word(cells[:60])
+
+
+@lru_cache(maxsize=16)
+def _last_word(cells: tuple[str, ...]) -> int:
+    places = range(len(cells), 0, -1)
+    return next((i for i in places if not is_blank(cells[i - 1]) and to_number(cells[i - 1]) is None), 0)
 
 
 def _layout(

@@ -259,8 +259,17 @@ def _time_base(
             raise InputError("The times have no unit", remedy="Head the column time_ms or time_s.", option="rate_hz")
         warnings.append(f"The times have no unit and were read as {fitting[0]}: no other gives a credible rate.")
         to_ms = milliseconds_in(fitting[0]) or 1.0
-    rate_hz, start_ms = rate_and_start(times, to_ms, rows)
+    try:
+        rate_hz, start_ms = _known_time_base(times.tobytes(), to_ms)
+    except InputError:
+        rate_hz, start_ms = rate_and_start(times, to_ms, rows)  # The same refusal, with its row.
     if not _EMG_RATES_HZ[0] <= rate_hz <= 5 * _EMG_RATES_HZ[1]:
         cause = f"The times mean a sampling rate of {rate_hz:,g} Hz, which is implausible for EMG"
         raise InputError(cause, remedy="Check the unit in the time column's header.")
     return rate_hz, movable_start(start_ms, options, warnings)
+
+
+@lru_cache(maxsize=4)
+def _known_time_base(times: bytes, to_ms: float) -> tuple[float, float]:
+    """A cohort's files share one time column."""
+    return rate_and_start(np.frombuffer(times), to_ms)

@@ -47,7 +47,7 @@ class Column:
     name: str
     kind: Kind
     aliases: tuple[str, ...] = ()
-    """Other headers, the likeliest first, after the name unless it is among them. Case, accents and punctuation do not count."""
+    """Other headers, the likeliest first; the name leads unless it is among them. Compared by `key_of`."""
     required: bool = False
     skip_if_blank: bool = False
     """A row that lacks this value is counted and left out."""

@@ -10,7 +10,9 @@ from evokebase_analysis.errors import InputError
 from evokebase_analysis.io.limits import IN_MEMORY_BYTES, size_text
 from evokebase_analysis.io.problems import shown
 
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949")
+# A few words cannot tell the East Asian code pages apart, so those are only offered.
+_DETECTABLE = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257")
+CODE_PAGES = (*_DETECTABLE, "cp932", "gbk", "cp949")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -71,7 +73,7 @@ def read_text(path: Path, encoding: str | None, warnings: list[str]) -> str:
 def preview_text(head: bytes) -> str:
     """The start of a file, good enough to tell its format; empty if it is not text."""
     text = _tidy(head.decode(_unicode_encoding(head) or "utf-8", errors="replace"))
-    return "" if _CONTROL.search(text) else text
+    return "" if _CONTROL.search(text, 0, 4096) else text
 
 
 def decode_field(data: bytes) -> str:
@@ -145,7 +147,7 @@ def _code_page(data: bytes, warnings: list[str]) -> str:
         from charset_normalizer import from_bytes
 
         sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:100_000]
-        best = from_bytes(sample, cp_isolation=list(CODE_PAGES)).best()
+        best = from_bytes(sample, cp_isolation=list(_DETECTABLE)).best()
         if best is None or _NOT_WESTERN.search(str(best)):
             cause = "The file is not Unicode, and its code page cannot be told"
             raise InputError(cause, remedy="Name it, or save as UTF-8.", option="encoding", choices=CODE_PAGES)

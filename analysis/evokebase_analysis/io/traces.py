@@ -68,7 +68,7 @@ def sweep_recording(
         sweeps.append(sweep)
         entry = ChannelMapping(sweep.channel, sweep.site, sweep.side, unit, source, sweep.rate_hz)
         mapping[entry] = None
-    if any(np.median(np.abs(sweep.samples_uv)) > _IMPLAUSIBLE_UV for sweep in sweeps[:3]):
+    if any(np.mean(np.abs(sweep.samples_uv) > _IMPLAUSIBLE_UV) > 0.5 for sweep in sweeps[:3]):
         warnings.append("The samples lie above a volt, which no muscle gives. Check the unit.")
     return Recording(format_name, tuple(sweeps), mapping=(*mapping, *left_out), warnings=tuple(warnings))
 

@@ -48,7 +48,7 @@ def write_sweep_table(target: Target, sweeps: Sequence[Sweep], layout: Literal["
         raise ValueError(f"A sweep table needs sweeps of at least {FEWEST_SAMPLES} finite samples")
     if layout == "columns":
         header = ["time_ms", *(f"{_column_label(sweep, sweeps[0])} (uV)" for sweep in sweeps)]
-        table = np.column_stack([sweeps[0].times_ms, *(sweep.samples_uv for sweep in sweeps)])
+        table = np.column_stack([sweeps[0].times_ms.round(10), *(sweep.samples_uv for sweep in sweeps)])
         lines = [",".join(map(repr, row)) for row in table.tolist()]
     else:
         longest = max(sweep.samples_uv.size for sweep in sweeps)

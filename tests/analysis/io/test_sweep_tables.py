@@ -64,7 +64,7 @@ def test_the_time_column_goes_by_many_names(tmp_path, time):
     assert warns(recording, "times have no unit") == (time == "time")
 
 
-@pytest.mark.parametrize("header", ["time,a,b\nms,mV,mV", "Unit: mV\ntime_ms,a,b"])
+@pytest.mark.parametrize("header", ["time,a,b\nms,mV,mV", "time_ms,a_mV,b_mV\nms,-,-", "Unit: mV\ntime_ms,a,b"])
 def test_the_unit_may_stand_below_or_above_the_header(tmp_path, header):
     np.testing.assert_array_equal(samples_of(read(files.column_table(tmp_path / "a", header))), SWEEPS * 1000)
 

@@ -114,6 +114,7 @@ def test_a_column_that_mixes_both_orders_is_not_read(table):
 
 def test_a_code_page_is_named_in_a_warning_and_can_be_given(tmp_path):
     assert "read as cp1252" in read_edss(write(tmp_path / "t", CLEAN, "cp1252")).warnings[0]
+    assert "Бегу Гупума" in read_edss(write(tmp_path / "t", CLEAN.replace("Zoë", "Бегу Гупума"), "cp1251")).scores
     polish = write(tmp_path / "t", CLEAN.replace("Zoë", "Łódź"), "cp1250")
     assert "Łódź" in read_edss(polish, ReadOptions(encoding="cp1250")).scores
 
