@@ -16,7 +16,7 @@ from evokebase_analysis.signals import FloatArray, Sweep
 FLAGS = {
     "facilitated": "The muscle was active before the response",
     "clipped": "The response went beyond the amplifier's range",
-    "absent": "The response is absent: under 50 µV",
+    "absent": "The response is absent: under 50 µV, drift and hum aside",
     "too_short": "The sweep does not cover the 100 ms after the stimulus",
     "mains_noise": "Mains hum",
 }

@@ -2,8 +2,7 @@
 
 import statistics
 from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,17 +67,24 @@ def _implausible(rows: Sequence[Json], settings: MeasureSettings) -> bool:
 
 
 def _features(sweeps: Sequence[Sweep], measures: Json, store: FeatureStore) -> Arrays:
-    found = {
-        position: store(sweeps[limb["shown"]], BANK_VERSION, partial(_extract, sweeps[limb["shown"]]))
+    usable = {
+        position: sweeps[limb["shown"]]
         for position, limb in enumerate(modelled_limbs(measures))
         if limb is not None and limb["state"] in USABLE
     }
-    if not found:
+    if not usable:
         return {}
-    missing = np.full(next(iter(found.values())).size, np.nan)
-    return {"features": np.array([found.get(position, missing) for position in range(len(LIMBS))], dtype=np.float32)}
 
+    # The bank is faster on a batch, so the first that is not stored computes them all.
+    @cache
+    def together() -> NDArray[np.float32]:
+        with np.errstate(over="ignore"):
+            return extract_features(np.array([model_series(sweep) for sweep in usable.values()])).astype(np.float32)
 
-def _extract(sweep: Sweep) -> NDArray[Any]:
-    with np.errstate(over="ignore"):
-        return np.asarray(extract_features(model_series(sweep)[None, :])[0], dtype=np.float32)
+    def row(place: int) -> NDArray[np.float32]:
+        return np.asarray(together()[place])
+
+    found = [store(sweep, BANK_VERSION, partial(row, place)) for place, sweep in enumerate(usable.values())]
+    features = np.full((len(LIMBS), found[0].size), np.nan, dtype=np.float32)
+    features[list(usable)] = found
+    return {"features": features}

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from evokebase_analysis.bundle import Json
+from evokebase_analysis.bundle import Json, plain
 from evokebase_analysis.cases import UNLABELLED, Case, EdssScore, Examination, PatientRecord, Reason
 from evokebase_analysis.mep import labels
 from evokebase_analysis.mep.history import history, limb_values
@@ -30,6 +30,7 @@ def case_of(record: PatientRecord, visit: Examination) -> Case:
         "bank": visit.measurement.measures["bank"],
         "t0": _score(t0),
         "t1": _score(t1),
+        "latency_ms": plain(limb_values(visit, "latency_ms")),
         "latency_sources": [limb["latency_source"] if limb else None for limb in limbs],
     }
     lacks = _signal_lacks(visit.measurement.measures)

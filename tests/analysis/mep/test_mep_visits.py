@@ -43,7 +43,7 @@ def test_the_limbs_sweep_is_the_largest_without_a_flag():
 
 def test_a_clinicians_choice_and_marker_reach_the_model():
     case = case_with_left_hand(burst(21, 500, chosen=True, marker_ms=25.0, **HAND), burst(23, 900, **HAND))
-    assert case.inputs["latency_ms"][0] == 25
+    assert case.inputs["latency_ms"][0] == case.context["latency_ms"][0] == 25
     assert case.inputs["peak_to_peak_uv"][0] == pytest.approx(500, abs=10)
     assert case.context["latency_sources"] == ["clinician", "detector", "detector", "detector"]
 

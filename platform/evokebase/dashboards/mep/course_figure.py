@@ -125,6 +125,7 @@ def _edss_row(scores: Sequence[EdssScore]) -> _Row:
 
 def _risk_row(cards: Sequence[Card]) -> _Row:
     risks = [None if card.probability is None else 100 * card.probability for card in cards]
+    spans = [_interval_percent(card) for card in cards]
     base_rate = next(100 * card.estimate.model.headline["base_rate"] for card in cards if card.estimate)
     simulated = any(card.estimate and card.estimate.model.simulated for card in cards)
     visits = [card.assessment for card in cards]
@@ -135,7 +136,12 @@ def _risk_row(cards: Sequence[Card]) -> _Row:
         name="Two-year risk",
         line={"color": figures.PURPLE},
         marker={"size": 9},
-        connectgaps=True,
+        error_y={
+            "array": [None if risk is None else high - risk for risk, (_, high) in zip(risks, spans, strict=True)],
+            "arrayminus": [None if risk is None else risk - low for risk, (low, _) in zip(risks, spans, strict=True)],
+            "color": figures.tint(figures.PURPLE, 0.55),
+            "thickness": 1.5,
+        },
     )
     days = [visits[0].visit.date - dt.timedelta(36_500), visits[-1].visit.date + dt.timedelta(36_500)]
     usual = {
@@ -148,9 +154,16 @@ def _risk_row(cards: Sequence[Card]) -> _Row:
         "line": {"color": figures.GREY, "width": 1, "dash": "dash"},
         "hoverinfo": "skip",
     }
-    highest = max(2 * base_rate, *(1.2 * risk for risk in risks if risk is not None))
-    title = "Two-year risk of progression" + (", by a simulated model" if simulated else "")
+    highest = max(2 * base_rate, *(1.1 * high for _, high in spans))
+    title = "Two-year risk of progression, with its interval" + (" (simulated model)" if simulated else "")
     return _Row(title, figures.axis("%", range=[0, min(highest, 100)], nticks=5), [usual, course])
+
+
+def _interval_percent(card: Card) -> tuple[float, float]:
+    if card.estimate is None:
+        return 0.0, 0.0
+    interval = card.estimate.details["interval"]
+    return 100 * interval["low"], 100 * interval["high"]
 
 
 def _risk_note(card: Card) -> str:
@@ -158,6 +171,7 @@ def _risk_note(card: Card) -> str:
         return ""
     t0 = scores_of(card.assessment)["t0"]
     lines = [f"Risk {card.probability:.0%}" if card.probability >= 0.005 else "Risk under 1%"]
+    lines[0] += " ({:.0f} to {:.0f}%)".format(*_interval_percent(card))
     lines.append(f"Using EDSS {t0.value:.1f} of {date_format(t0.date)}")
     if card.estimate.unlike:
         lines.append("Unlike the training data")

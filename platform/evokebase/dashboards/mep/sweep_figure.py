@@ -22,7 +22,7 @@ _LEAST_SPAN_UV = 200.0
 def sweep_figure(name: str, viewed: Marked, others: Sequence[Marked], earlier: tuple[str, Sweep] | None) -> Json:
     sweep, onset_ms = viewed
     grey = {"color": figures.tint(figures.GREY, 0.4), "width": 1}
-    background = {"name": "Other sweeps", "legendgroup": "others", "hoverinfo": "skip", "legendrank": 2}
+    background = {"name": "Repeats", "legendgroup": "others", "hoverinfo": "skip"}
     traces = [
         _trace(other, _BACKGROUND_POINTS, line=grey, showlegend=not place, **background)
         for place, (other, _) in enumerate(others)
@@ -35,13 +35,13 @@ def sweep_figure(name: str, viewed: Marked, others: Sequence[Marked], earlier: t
         )
     if earlier:
         dashed = {"color": figures.GREEN, "width": 1.5, "dash": "dot"}
-        label = f"Overlay {earlier[0]}"
+        label = f"vs {earlier[0]}"
         traces.append(
             _trace(earlier[1], _BACKGROUND_POINTS, name=label, line=dashed, visible="legendonly", hoverinfo="skip")
         )
     line = {"color": SIDE_COLOURS[sweep.side], "width": 2}
     hover = "%{x:.1f} ms, %{y:,.0f} µV<extra></extra>"
-    traces.append(_trace(sweep, None, name=name, line=line, hovertemplate=hover, legendrank=1))
+    traces.append(_trace(sweep, None, name=name, line=line, hovertemplate=hover, showlegend=False))
 
     upright = {"yref": "paper", "y0": 0, "y1": 1}
     shapes = [{"type": "rect", "x0": 0, "x1": ARTEFACT_MS, "fillcolor": "#fff", "opacity": 0.75, "line": {"width": 0}}]
@@ -54,9 +54,9 @@ def sweep_figure(name: str, viewed: Marked, others: Sequence[Marked], earlier: t
         height=290,
         # Fixed margins let the page's script place the marker's handle.
         margin={"l": 62, "r": 14, "t": 54, "b": 46, "autoexpand": False},
-        legend={"y": 1.12, "itemdoubleclick": False},
+        legend={"y": 1.12, "itemdoubleclick": False, "font": {"size": 12}},
         showlegend=True,
-        xaxis=figures.axis("Time after the stimulus (ms)", range=[0, SWEEP_MS], automargin=False),
+        xaxis=figures.axis("Time after the stimulus (ms)", range=[0, SWEEP_MS], nticks=11, automargin=False),
         yaxis=figures.axis("µV", range=_range_uv(scaled), automargin=False, tickformat=",~r"),
         shapes=[{**shape, **upright} for shape in shapes],
     )

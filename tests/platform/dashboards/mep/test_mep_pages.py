@@ -102,11 +102,15 @@ def test_the_course_has_one_time_axis_links_to_visits_and_shows_an_absent_respon
 
 def test_the_course_shows_each_risk_beside_the_base_rate_and_the_score_that_it_used(patient):
     model = SimpleNamespace(headline={"base_rate": 0.11}, simulated=True)
-    estimate = SimpleNamespace(probability=0.3, model=model, unlike=[], basis="seen")
+    details = {"interval": {"low": 0.2, "high": 0.5}}
+    estimate = SimpleNamespace(probability=0.3, details=details, model=model, unlike=[], basis="seen")
     first, second = patient.assessments.order_by("visit__date")
     usual, risk = course_figure([Card(first, "ready", estimate=estimate), Card(second, "unusable")], [])["data"][:2]
     assert (usual["y"], risk["y"]) == ([11, 11], [30, None])
-    assert risk["text"][0] == "Risk 30%<br>Using EDSS 3.0 of 20 Mar 2018<br>The model was trained on this patient"
+    assert (risk["error_y"]["arrayminus"], risk["error_y"]["array"]) == ([10, None], [20, None])
+    assert risk["text"][0].startswith(
+        "Risk 30% (20 to 50%)<br>Using EDSS 3.0 of 20 Mar 2018<br>The model was trained on"
+    )
 
 
 def test_a_longer_course_costs_no_more_queries(patient, clinician):

@@ -7,6 +7,7 @@
   document.head.append(document.querySelector("link[data-mep]").cloneNode());
 
   const STEPS_MS = { ArrowLeft: -0.1, ArrowDown: -0.1, ArrowRight: 0.1, ArrowUp: 0.1, PageDown: -1, PageUp: 1 };
+  const DOUBLE_CLICK_MS = 300;
   // What was entered and not yet sent outlasts a refresh, such as follows a correction to another limb.
   const drafts = new Map();
 
@@ -65,7 +66,13 @@
     form.addEventListener("input", edited);
     form.addEventListener("reset", () => (drafts.delete(form.id), setTimeout(place)));
     form.addEventListener("htmx:beforeRequest", () => drafts.delete(form.id));
-    figure.on("plotly_click", ({ points: [point] }) => form.closest("details").open && moveTo(point.x));
+    // The first half of a double click, which only resets the zoom, arrives as a click.
+    let waiting;
+    figure.on("plotly_click", ({ points: [point] }) => {
+      clearTimeout(waiting);
+      if (form.closest("details").open) waiting = setTimeout(moveTo, DOUBLE_CLICK_MS, point.x);
+    });
+    figure.on("plotly_doubleclick", () => setTimeout(() => clearTimeout(waiting)));
     figure.on("plotly_afterplot", place);
 
     if (!drafts.has(form.id)) return place();
