@@ -14,13 +14,13 @@ SCORES = ("non_reactive", "reactive", "unclear")
 """The first two are labels 0 and 1."""
 _MODEL_INPUTS = ("features", "change", "control_features", "control_change")
 _QUALITY_INPUTS = ("amplitude_uv", "muscle_activity")
-_SUMMARIES = {
+FLAG_NAMES = {
     "emg_reactivity": "Muscle reactivity",
     "burst_suppression": "Burst suppression",
     "artefact": "Artefact before the stimulus",
     "signal_loss": "Signal lost",
-    "flat_electrode": "Several electrodes flat or missing",
-    "missing_electrode": "Several electrodes flat or missing",
+    "flat_electrode": "Flat electrode",
+    "missing_electrode": "Missing electrode",
 }
 _NOT_RATED = Reason("Not rated", "No rater has scored this test yet.")
 _UNCLEAR = Reason("Rated unclear", "No majority of the raters found it reactive or non-reactive.")
@@ -66,7 +66,8 @@ def case_of(examination: Examination) -> Case:
     label = UNLABELLED if majority == "unclear" else SCORES.index(majority)
     unusable = None
     if barring := barred_by(measurement.flags, measures):
-        unusable = Reason(_SUMMARIES[barring[0]], " ".join(flag_text(flag, measures) for flag in barring))
+        summary = "Several electrodes lost" if barring[0].endswith("_electrode") else FLAG_NAMES[barring[0]]
+        unusable = Reason(summary, " ".join(flag_text(flag, measures) for flag in barring))
     elif measures["epoch_s"] != MeasureSettings.epoch_s:
         detail = f"Models compare {MeasureSettings.epoch_s:g} s a side, and this test has {measures['epoch_s']:g} s."
         unusable = Reason("Another length of epoch", detail)
