@@ -27,8 +27,8 @@ class SiteTableForm(ReasonForm):
 
     seen = forms.CharField(widget=forms.HiddenInput)
 
-    def __init__(self, state: object, *args: Any) -> None:
-        super().__init__(*args, initial={"seen": _fingerprint(state)})
+    def __init__(self, state: object, data: Any) -> None:
+        super().__init__(data, initial={"seen": _fingerprint(state)})
         self._names: dict[int, list[str]] = {}
 
     def add_number(self, site: int, name: str, label: str, initial: float | None, **options: Any) -> None:
@@ -46,9 +46,9 @@ class SiteTableForm(ReasonForm):
 
 
 class StimuliForm(SiteTableForm):
-    def __init__(self, sweeps: Sequence[Sweep], *args: Any) -> None:
+    def __init__(self, sweeps: Sequence[Sweep], data: Any) -> None:
         self.state = [(sweep.pk, sweep.revision) for sweep in sweeps]
-        super().__init__(self.state, *args)
+        super().__init__(self.state, data)
         self.sweeps = sweeps
         for site in {_number(sweep) for sweep in sweeps}:
             for name, label in _STIMULUS_FIELDS.items():
@@ -73,8 +73,8 @@ def _number(sweep: Sweep) -> int:
 class LayoutForm(SiteTableForm):
     """In percent of the foot's length, which people can measure; stored in foot lengths."""
 
-    def __init__(self, layout: dict[int, sole.Position], *args: Any) -> None:
-        super().__init__(layout, *args)
+    def __init__(self, layout: dict[int, sole.Position], data: Any) -> None:
+        super().__init__(layout, data)
         for site, (x, y) in layout.items():
             self.add_number(site, "x", "Distance from the midline", round(100 * x, 6), min_value=-25, max_value=25)
             self.add_number(site, "y", "Distance from the heel", round(100 * y, 6), min_value=0, max_value=100)

@@ -9,6 +9,7 @@ from evokebase.dashboards import figures
 from evokebase.dashboards.hooks import Panel
 from evokebase.dashboards.nwr import sole_figures, visit_figures
 from evokebase_analysis.bundle import Json
+from evokebase_analysis.nwr.engine import ENGINE
 from evokebase_analysis.nwr.sole import site_names
 
 _GROUPS = ("Healthy", "Patient")
@@ -49,6 +50,7 @@ def run_panel(request: HttpRequest, report: Json) -> Panel:
     repeats = report["repeats"]
     context: dict[str, Any] = {
         "nwr": report,
+        "published": ENGINE.about.published,
         "final_sites": site_names(report["final"]["sites"]),
         "centres_left_out": list(_left_out(report["summary"], report["centre_names"])),
         "methods": [

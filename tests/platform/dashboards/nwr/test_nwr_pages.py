@@ -10,11 +10,11 @@ from django.urls import reverse
 
 from evokebase.accounts.models import AuditEvent
 from evokebase.assessments.models import Assessment
-from evokebase.dashboards.nwr import visit_figures
+from evokebase.dashboards.nwr import quality, visit_figures
 from evokebase.modelling import cohorts, runs, versions
 from evokebase.modelling.models import Estimate, ModelVersion
 from evokebase.modelling.selection import Criteria
-from evokebase.registry.models import ElectrodeSite, Sweep
+from evokebase.registry.models import ElectrodeSite, Patient, Sweep
 from evokebase_analysis.nwr.settings import MeasureSettings
 from evokebase_analysis.simulate.nwr import simulate_cohort
 from tests.support import factories
@@ -65,6 +65,16 @@ def test_a_visit_with_no_usable_sweep_still_shows_why(centre, coordinator):
     for record, words in ((visit, "is flat"), (short, "does not cover the baseline")):
         assert words in text_of(coordinator.get(record.get_absolute_url()))
         assert words in text_of(coordinator.get(record.patient.get_absolute_url()))
+
+
+def test_the_quality_page_lists_a_missing_group_and_missing_stimuli_until_they_are_entered(visit):
+    def findings():
+        return [check.describe(row).text for check in quality.checks(Patient.objects.all()) for row in check.rows]
+
+    assert findings() == ["Neither patient nor healthy", "Not known at sites 4 and 10"]
+    Patient.objects.update(group="healthy")
+    Sweep.objects.update(intensity=9, pain_threshold_ma=6)
+    assert findings() == []
 
 
 def test_a_fast_sweep_is_drawn_with_few_points_and_its_peak_in_place():
