@@ -3,6 +3,7 @@
 import datetime as dt
 import time
 
+from django.db import transaction
 from django.test import Client
 from rest_framework.test import APIClient
 
@@ -77,6 +78,7 @@ def continuous_recording(day, engine, signal, machine=""):
     return row
 
 
+@transaction.atomic
 def store(cohort, simulated=True):
     """Store `SimulatedPatient`s, making their centres as needed. Their analyses are queued."""
     stored = []
