@@ -1,5 +1,6 @@
 """Boruta (Kursa and Rudnicki 2010): keep every feature that matters more than shuffled copies do."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -23,7 +24,8 @@ class Boruta(SelectorMixin, TwoClassEstimator):  # type: ignore[misc]
 
     Each round grows a `RandomForest` on the features not yet rejected and a shuffled shadow of each. A feature scores a
     hit if the Z-score of its out-of-bag permutation importance beats every shadow's. A binomial test of the hits, at
-    `alpha` over the number of features, confirms or rejects it. Rounds end when all are decided, or at `max_iter`.
+    `alpha` over the number of features, confirms or rejects it. Rounds end when none is left that could be
+    confirmed within `max_iter`.
 
     Where rows are not independent, such as a patient's visits, give `fit` their `groups`. Trees then draw whole groups
     and shadows move whole groups, so that a feature gains nothing by telling groups apart.
@@ -63,9 +65,16 @@ class Boruta(SelectorMixin, TwoClassEstimator):  # type: ignore[misc]
         )
         rng, columns = self._generator(), len(sample.codes)
         level = self.alpha / columns
+        if too_few := 0.5**self.max_iter >= level:
+            warnings.warn(
+                f"max_iter={self.max_iter} is too few rounds to confirm any of {columns} features", stacklevel=2
+            )
         confirmed, rejected = np.zeros(columns, dtype=bool), ~sample.codes.any(axis=1)
         hits, history, best_shadows = np.zeros(columns, dtype=np.int64), [], []
         while len(history) < self.max_iter and (undecided := ~(confirmed | rejected)).any():
+            # Further rounds are in vain once no feature could be confirmed even by a hit in each of them.
+            if not too_few and bdtr(len(history) - hits[undecided].max(), self.max_iter, 0.5) >= level:
+                break
             importance = np.full(columns, np.nan)
             importance[~rejected], best_shadow = self._round(sample, ~rejected, rng)
             history.append(importance)

@@ -66,6 +66,8 @@ def test_constant_columns_are_rejected_and_nan_is_refused():
     X, y = planted()
     assert not Boruta().fit(np.ones((1000, 3)), y).support_.any()
     assert Boruta(random_state=0).fit(np.column_stack([np.ones(1000), y]), y).support_.tolist() == [False, True]
+    with pytest.warns(UserWarning, match="too few rounds"):
+        assert Boruta(max_iter=3).fit(X, y).n_iter_ == 3
     X[5, 7] = np.nan
     with pytest.raises(ValueError, match="column 7"):
         Boruta().fit(X, y)
