@@ -79,9 +79,11 @@ def _span(quartiles: FloatArray, form: str, unit: str = "") -> str:
 def _factors(recipe: Recipe, case: Cases, pushes: FloatArray, *, history: bool) -> Iterator[Json]:
     values, usual, word = recipe.measured(case.inputs, _ROW)[0], recipe.usual, LIMB_WORDS[recipe.muscle]
     absent = case.inputs["absent"][0, sides(recipe.muscle)] > 0
+    # The inputs may have been standardised by centre, and a clinician must find the latencies that were measured.
+    measured_ms = np.array(case.context[0].get("latency_ms", case.inputs["latency_ms"][0]), dtype=float)
     latencies = ", ".join(
         f"{side} {'absent' if gone else _value(value, '.1f', ' ms')}"
-        for side, gone, value in zip(("left", "right"), absent, values, strict=False)
+        for side, gone, value in zip(("left", "right"), absent, measured_ms[sides(recipe.muscle)], strict=True)
     )
     label = f"{word.capitalize()} latency ({recipe.muscle})"
     span = _span(usual[:, :2].mean(axis=1), ".1f", " ms")
