@@ -47,7 +47,7 @@ def simulate_sweep(
     mains_hz: float = 50.0,
 ) -> Sweep:
     """100 ms from the stimulus. `contraction_uv` is the RMS of voluntary activity."""
-    times_ms = np.arange(round(machine.rate_hz / 10)) * (1000.0 / machine.rate_hz)
+    times_ms = np.arange(round(machine.rate_hz / 10), dtype=np.float64) * (1000.0 / machine.rate_hz)
     size = times_ms.size
     trace = machine.gain * _volley(response, times_ms, rng) + _artefact(machine, times_ms, rng)
     trace += machine.noise_uv * _noise(size, machine.rate_hz, (20.0, machine.low_pass_hz), rng)

@@ -144,3 +144,10 @@ def test_history_holds_slopes_differences_and_spread_and_nothing_from_later():
     assert np.isnan(before[0].inputs["history"][1:3]).all()
     after = cases({**visits, 200: four_limbs((30, 30, 60, 60))}, (*edss, score(1, 8.0)))
     np.testing.assert_array_equal(after[1].inputs["history"], before[1].inputs["history"])
+
+
+def test_a_wave_without_an_onset_asks_for_a_marker_and_then_counts():
+    silent = burst(size_uv=0, **HAND)
+    swell = replace(silent, samples_uv=silent.samples_uv + 60 * np.sin(silent.times_ms / 9))
+    assert "marker needs to be placed" in case_with_left_hand(swell).unusable.detail
+    assert case_with_left_hand(replace(swell, marker_ms=30.0)).inputs["latency_ms"][0] == 30
