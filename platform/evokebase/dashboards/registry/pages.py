@@ -54,9 +54,9 @@ def patient_page(request: Request, patient_id: int) -> HttpResponse:
     # Asked first: if the analysis ends while the page is built, the page reloads once too often and not too seldom.
     analysis = unfinished_analysis(patient)
     held = set(Recording.objects.filter(visit__patient=patient).values_list("visit_id", "engine").distinct())
-    visits = [
-        (visit, sorted(engine for pk, engine in held if pk == visit.pk)) for visit in patient.visits.order_by("-date")
-    ]
+    # The engines' panels list the others.
+    unassessed = patient.visits.filter(assessments=None).order_by("-date")
+    visits = [(visit, sorted(engine for pk, engine in held if pk == visit.pk)) for visit in unassessed]
     scores = list(patient.edss_scores.order_by("-date"))
     context = {
         "patient": patient,
@@ -64,6 +64,7 @@ def patient_page(request: Request, patient_id: int) -> HttpResponse:
         "sections": _sections(request, "patient_panel", patient, (engine for _, engine in held), patient=patient),
         "visits": visits,
         "scores": scores,
+        "uses_edss": bool(scores) or not held or any(get_engine(key).about.site_kind == "muscle" for _, key in held),
         "edss_figure": _edss_figure(scores) if scores and not held else None,
     }
     return render(request, "registry/patient.html", context)
