@@ -15,10 +15,17 @@ BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = "#0072B2", "#D55E00", "#009E73", "
 INK, GREY, GRID = "#1b2a35", "#66757f", "#e6ebee"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
 
-_AXIS = {"gridcolor": GRID, "linecolor": "#b9c4cb", "zeroline": False, "automargin": True, "title": {"standoff": 8}}
+_FONTS = "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, 'Noto Sans', 'Liberation Sans', sans-serif"
+_AXIS = {
+    "gridcolor": GRID,
+    "linecolor": "#b9c4cb",
+    "zeroline": False,
+    "automargin": True,
+    "title": {"standoff": 8, "font": {"size": 13}},
+}
 _TEMPLATE = {
     "layout": {
-        "font": {"family": "system-ui, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif", "size": 13, "color": INK},
+        "font": {"family": _FONTS, "size": 13, "color": INK},
         "colorway": PALETTE,
         "paper_bgcolor": "#fff",
         "plot_bgcolor": "#fff",
