@@ -42,6 +42,7 @@ CACHES = {
 
 INSTALLED_APPS = [
     "evokebase.dashboards",
+    "evokebase.imports",
     "evokebase.modelling",
     "evokebase.assessments",
     "evokebase.registry",
@@ -171,6 +172,7 @@ CONTENT_SECURITY_POLICY = {
 # A Keypoint study is a folder of many files, and a cohort is many studies.
 DATA_UPLOAD_MAX_NUMBER_FILES = 20_000
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 50_000
+FILE_UPLOAD_HANDLERS = ["evokebase.imports.spooling.SpoolHandler"]
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [

@@ -1,0 +1,1 @@
+"""From files to a plan. Nothing here writes to the registry."""

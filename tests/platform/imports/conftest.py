@@ -1,0 +1,8 @@
+import pytest
+
+from tests.support import factories
+
+
+@pytest.fixture
+def coordinator(centre):
+    return factories.user("coordinator", centre)
