@@ -1,6 +1,8 @@
 from allauth.account import views as account
+from django.contrib.auth.decorators import login_not_required
 from django.urls import include, path
-from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
+from django.views.generic import TemplateView
+from drf_spectacular.views import SpectacularAPIView
 from rest_framework.routers import SimpleRouter
 
 from evokebase.accounts.api import CentreViewSet
@@ -34,7 +36,7 @@ urlpatterns = [
     path("api/v1/centres/<int:centre_id>/export/<str:file>", CentreExport.as_view(), name="centre-export"),
     path("api/v1/cohorts/<int:cohort_id>/export/<str:file>", CohortExport.as_view(), name="cohort-export"),
     path("api/v1/schema/", SpectacularAPIView.as_view(), name="schema"),
-    path("api/v1/docs/", SpectacularSwaggerSplitView.as_view(), name="api-docs"),
+    path("api/v1/docs/", login_not_required(TemplateView.as_view(template_name="api.html")), name="api-docs"),
     # Of django-allauth's pages, only those that need no e-mail.
     path("accounts/login/", account.login, name="account_login"),
     path("accounts/logout/", account.logout, name="account_logout"),
