@@ -199,6 +199,7 @@ SPECTACULAR_SETTINGS = {
     "SERVE_INCLUDE_SCHEMA": False,
     "ENUM_NAME_OVERRIDES": {
         "RunState": "evokebase.modelling.models.RunState",
+        "ImportState": "evokebase.imports.models.ImportState",
         "JobState": "evokebase.jobs.models.State",
         "Sex": "evokebase.registry.models.Sex",
     },

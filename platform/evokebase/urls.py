@@ -7,6 +7,7 @@ from rest_framework.routers import SimpleRouter
 
 from evokebase.accounts.api import CentreViewSet
 from evokebase.assessments.api import AssessmentViewSet
+from evokebase.imports.api import ImportViewSet
 from evokebase.imports.export.api import CentreExport, CohortExport
 from evokebase.jobs.api import JobViewSet
 from evokebase.jobs.health import healthz
@@ -22,6 +23,7 @@ router.register("recordings", registry.RecordingViewSet)
 router.register("sweeps", registry.SweepViewSet)
 router.register("tests", registry.StimulusTestViewSet)
 router.register("ratings", registry.RatingViewSet)
+router.register("imports", ImportViewSet)
 router.register("assessments", AssessmentViewSet)
 router.register("cohorts", modelling.CohortViewSet)
 router.register("runs", modelling.RunViewSet)

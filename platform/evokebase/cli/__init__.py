@@ -6,15 +6,18 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from evokebase.local import LocalError
+from evokebase.local import LocalError, release
 
 # Command → module. A module imports what is heavy inside its `func`, so that --help stays quick.
 COMMANDS = {
     "demo": "serve",
     "serve": "serve",
+    "import": "importing",
     "inspect": "inspect",
     "analyze": "analyze",
     "token": "token",
+    "backup": "backup",
+    "restore": "backup",
     "setup": "processes",
     "web": "processes",
     "worker": "processes",
@@ -30,17 +33,8 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
     for module in [COMMANDS[command]] if command in COMMANDS else dict.fromkeys(COMMANDS.values()):
         import_module(f"evokebase.cli.{module}").register(subparsers)
     if command not in COMMANDS:
-        parser.add_argument("--version", action="version", version=f"evokebase {_version()}")
+        parser.add_argument("--version", action="version", version=f"evokebase {release()}")
     return parser
-
-
-def _version() -> str:
-    from importlib.metadata import PackageNotFoundError, version
-
-    try:
-        return version("evokebase")
-    except PackageNotFoundError:
-        return "(not installed)"
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -22,6 +22,10 @@ _CHOICES_SHOWN = 12
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="a file, or a Keypoint folder or its zip")
     parser.add_argument("--json", action="store_true", help="print one JSON object a file, one a line")
+    add_answer_arguments(parser).add_argument("--sheet", metavar="NAME", help="which sheet of a workbook")
+
+
+def add_answer_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("what a file does not state")
     group.add_argument("--unit", help="the samples' unit: uV, mV or V")
     group.add_argument("--rate", dest="rate_hz", type=_finite, metavar="HZ", help="the sampling rate")
@@ -34,10 +38,10 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--date-order", type=str.lower, choices=("dmy", "mdy", "ymd"), help="how to read 01/02/2024")
     group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark, where 1,234 is ambiguous")
     group.add_argument("--encoding", metavar="NAME", help="the code page of text that is not Unicode, such as cp1250")
-    group.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook")
     group.add_argument(
         "--column", type=_column, action="append", default=[], metavar="NAME=HEADER", help="a table's column, by header"
     )
+    return group
 
 
 def read_options(args: argparse.Namespace, **fixed: Any) -> "ReadOptions":
@@ -80,7 +84,7 @@ def refusal(path: Path, error: InputError) -> str:
     for problem in problems[:_PROBLEMS_SHOWN]:
         inner = problem.file if problem.file not in (path.name, str(path)) else ""
         text = str(InputError(problem.cause, file=inner, row=problem.row, remedy=problem.remedy)).rstrip(".")
-        flag = _flag(problem.option, problem.choices)
+        flag = flag_for(problem.option, problem.choices)
         parts.append(f"{text} ({flag})." if flag and flag.split()[0] not in text else f"{text}.")
     if len(problems) > _PROBLEMS_SHOWN:
         parts.append(f"And {len(problems) - _PROBLEMS_SHOWN} more.")
@@ -92,7 +96,7 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def _flag(option: str, choices: Sequence[str]) -> str:
+def flag_for(option: str, choices: Sequence[str]) -> str:
     if not option:
         return ""
     listed = " | ".join([*choices[:_CHOICES_SHOWN], *["…"] * (len(choices) > _CHOICES_SHOWN)]).replace("µV", "uV")

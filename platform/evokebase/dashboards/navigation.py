@@ -10,7 +10,7 @@ from evokebase.dashboards.hooks import Link
 
 _DAILY = [
     ("Patients", "patients", Action.VIEW),
-    ("Upload", "upload", Action.EDIT),
+    ("Upload", "upload", Action.REVIEW),
     ("Data quality", "quality", Action.REVIEW),
 ]
 _STUDY = [

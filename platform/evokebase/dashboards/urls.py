@@ -11,6 +11,7 @@ urlpatterns = [
     path("overview/", home.overview, name="home-overview"),
     path("jobs/", jobs.job_list, name="jobs"),
     path("exports/", exports, name="exports"),
+    path("upload/", include("evokebase.dashboards.imports.urls")),
     path("quality/", quality, name="quality"),
     path("patients/", listing.patient_list, name="patients"),
     path("patients/new/", editing.register_patient, name="patient-new"),

@@ -5,6 +5,7 @@ from typing import Any
 
 from evokebase.imports.comparison import Comparison, Step
 from evokebase.imports.kinds import KINDS, is_blank
+from evokebase.imports.models import Import
 from evokebase.imports.plan import Plan, label_of
 from evokebase.registry.models import ElectrodeSite, Rating, StimulusTest
 from evokebase_analysis.bundle import Json
@@ -94,3 +95,10 @@ def _grouped(warnings: list[Json]) -> list[Json]:
         {"text": text, "serious": serious, "files": list(names)[:_FILES_NAMED], "file_count": len(names)}
         for (serious, text), names in sorted(files.items(), key=lambda item: not item[0][0])
     ]
+
+
+def summary_of(upload: Import) -> str:
+    if not upload.counts:
+        return ""
+    created, changed = (in_words(upload.counts[outcome]) for outcome in ("created", "changed"))
+    return "; ".join(filter(None, (created, changed and f"changes to {changed}"))) or "nothing new"

@@ -1,0 +1,1 @@
+"""Uploading, the preview, and what became of an import."""
