@@ -202,6 +202,9 @@ SPECTACULAR_SETTINGS = {
         "ImportState": "evokebase.imports.models.ImportState",
         "JobState": "evokebase.jobs.models.State",
         "Sex": "evokebase.registry.models.Sex",
+        "Group": "evokebase.registry.models.patients.Group",
+        "Side": "evokebase.registry.models.recordings.Side",
+        "Stimulus": "evokebase.registry.models.stimuli.Stimulus",
     },
 }
 
