@@ -8,3 +8,12 @@ QUEUES = ("quick", "training")
 
 class LocalError(Exception):
     """Something that the operator has to put right. The message says what."""
+
+
+def release() -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        return version("evokebase")
+    except PackageNotFoundError:
+        return "checkout"
