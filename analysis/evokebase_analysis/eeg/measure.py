@@ -179,6 +179,8 @@ def _notes(test: StimulusTest, result: _Analysis, settings: MeasureSettings) -> 
         notes.append(f"Another stimulus came {lead} before this one, so the baseline is not at rest.")
     if spoilt := result.named(result.sides[1].spoilt):
         notes.append(f"Large artefacts follow the stimulus in {', '.join(spoilt)}, and may count as change.")
+    if (amplitude_uv := result.sides[0].amplitude_uv) < settings.suppression_uv and not result.barred:
+        notes.append(f"The baseline is of very low voltage ({amplitude_uv:.0f} µV), so noise weighs more than usual.")
     if result.judged.relaxed:
         notes.append("Muscle activity in the baseline stopped after the stimulus, and may count as change.")
     if settings.ica and not result.separation.count:

@@ -13,7 +13,7 @@ from evokebase_analysis.eeg.names import BANDS_HZ, ELECTRODES, FALLS_WITH_CHANGE
 from evokebase_analysis.signals import FloatArray
 from evokebase_analysis.stats.logistic import Logistic, fit_logistic
 
-CHALLENGER_INPUTS = (*(f"Change index, {band}" for band in BANDS_HZ), "Change index, three most changed derivations")
+CHALLENGER_INPUTS = (*(f"Change index, {band}" for band in BANDS_HZ), "Change index, top three")
 _DIRECTIONS = np.array([-1.0 if name in FALLS_WITH_CHANGE else 1.0 for name in FEATURES])
 _SMALLEST_CHANGE = 0.01
 """Added before the logarithm; a minute of stationary noise gives more."""

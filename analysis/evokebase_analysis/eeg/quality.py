@@ -17,6 +17,7 @@ from evokebase_analysis.signals import FloatArray
 MUSCLE_HZ = (20.0, 35.0)
 _AT_THE_EYES = touching("Fp1") | touching("Fp2")
 _TRANSIENT_SHARE = 0.1
+_NEARLY_ALL = 0.9
 _SPOILT_SECONDS = 2
 _SWING_UV = 200.0
 _SWING_FACTOR = 6.0
@@ -72,15 +73,19 @@ def summarise(rows_uv: NDArray[np.float32], formed: NDArray[np.bool_], settings:
 def suppressed_share(rows_uv: NDArray[np.float32], limit_uv: float) -> float:
     """The share of the time that lies in a suppressed stretch of 0.5 s or more.
 
-    Three quarters of the derivations must stay within the limit, peak to peak: a low-voltage EEG dips under it here
-    and there, and a suppression everywhere at once. Between bursts four times as large, twice the limit will do.
+    Three quarters of the derivations must stay within the limit, peak to peak. A continuous EEG of low voltage also
+    dips under it, so unless nearly all is suppressed, a stretch must also be under half the size of the bursts.
+    Between bursts four times as large, twice the limit will do.
     """
     size = COARSE_HZ // 10
     tenths = rows_uv[:, : rows_uv.shape[1] // size * size].reshape(len(rows_uv), -1, size)
     highs, lows = (sliding_window_view(edge, 5, axis=1) for edge in (tenths.max(axis=2), tenths.min(axis=2)))
     ranges_uv = np.sort(highs.max(axis=2) - lows.min(axis=2), axis=0)
     most_uv, typical_uv = ranges_uv[(3 * len(ranges_uv) - 1) // 4], ranges_uv[len(ranges_uv) // 2]
-    quiet = most_uv < np.clip(np.quantile(typical_uv, 0.9) / 4, limit_uv, 2 * limit_uv)
+    quiet = most_uv < limit_uv
+    if quiet.mean() < _NEARLY_ALL:
+        bursts_uv = np.quantile(typical_uv, _NEARLY_ALL)
+        quiet = most_uv < max(min(bursts_uv / 2, limit_uv), min(bursts_uv / 4, 2 * limit_uv))
     return float((np.convolve(quiet, np.ones(5)) > 0).mean())
 
 

@@ -50,8 +50,8 @@ def strength_at(quantile: float) -> float:
 
 def rate(strength: float, rng: np.random.Generator, *, sirpids: bool = False) -> tuple[Rating, ...]:
     """Three raters, who share one wrong impression of the test and each add their own."""
-    seen = strength + rng.normal(0, 0.17) + rng.normal(_RATER_BIASES, 0.32)
-    scores = np.array(["non_reactive", "unclear", "reactive"])[np.digitize(seen, (0.35, 0.54))].tolist()
+    seen = strength + rng.normal(0, 0.23) + rng.normal(_RATER_BIASES, 0.34)
+    scores = np.array(["non_reactive", "unclear", "reactive"])[np.digitize(seen, (0.35, 0.55))].tolist()
     return tuple(Rating(f"rater-{n}", score, sirpids and score == "reactive") for n, score in enumerate(scores, 1))
 
 
@@ -136,7 +136,7 @@ def _recording(
 ) -> ArrayRecording:
     onset_s, span_s = reactions[0].onset_s, int(reactions[-1].onset_s) + _FIRST_ONSET_S
     recording = eeg_signals.simulate_eeg(
-        span_s, rng, rate_hz=rate_hz, background=background, reactions=reactions, drift=rng.uniform(0.03, 0.13)
+        span_s, rng, rate_hz=rate_hz, background=background, reactions=reactions, drift=rng.uniform(0.04, 0.17)
     )
     if day.fault == "burst_suppression":
         recording = eeg_signals.with_burst_suppression(recording, rng)

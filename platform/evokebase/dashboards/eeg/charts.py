@@ -7,6 +7,7 @@ import numpy as np
 from django.utils.formats import date_format
 
 from evokebase.dashboards import figures
+from evokebase.dashboards.eeg.drawing import LEAST_LIMIT_DB, colour
 from evokebase.dashboards.eeg.readings import Reading
 from evokebase_analysis.bundle import Arrays, Json
 from evokebase_analysis.signals import FloatArray
@@ -21,21 +22,37 @@ def _decibels(measures: Json, arrays: Arrays, derivation: str) -> FloatArray:
     return np.asarray(levels[measures["derivations"].index(derivation)] if derivation else levels.mean(axis=0))
 
 
-def spectrogram(measures: Json, arrays: Arrays, derivation: str) -> Json:
+def spectrogram(measures: Json, arrays: Arrays, derivation: str = "", *, relative: bool = False) -> Json:
+    """With `relative`, each frequency is shown against its own mean before the stimulus."""
     levels = _decibels(measures, arrays, derivation)
+    if relative:
+        levels = levels - levels[arrays["times_s"] < 0].mean(axis=0)
     low, high = np.quantile(levels, (0.01, 0.995))
+    limit = max(LEAST_LIMIT_DB, -low, high)
     trace = {
         "type": "heatmap",
         "x": arrays["times_s"].round(2),
         "y": arrays["frequencies_hz"].round(2),
         "z": levels.T.round(1),
-        "zmin": low,
-        "zmax": high,
-        "colorscale": "Viridis",
-        "colorbar": {"thickness": 12, "outlinewidth": 0, "title": {"text": _DECIBELS, "side": "right"}},
+        "zmin": -limit if relative else low,
+        "zmax": limit if relative else high,
+        "colorscale": [[at, colour(2 * at - 1)] for at in (0, 0.5, 1)] if relative else "Viridis",
+        "colorbar": {
+            "thickness": 12,
+            "outlinewidth": 0,
+            "title": {"text": "dB re the baseline" if relative else _DECIBELS, "side": "right"},
+        },
         "hovertemplate": "%{x:.0f} s, %{y} Hz: %{z} dB<extra></extra>",
     }
-    line = {"type": "line", "x0": 0, "x1": 0, "yref": "paper", "y0": 0, "y1": 1, "line": {"color": "#fff", "width": 3}}
+    line = {
+        "type": "line",
+        "x0": 0,
+        "x1": 0,
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+        "line": {"color": figures.INK if relative else "#fff", "width": 3},
+    }
     heads = [
         {"text": words, "x": x, "xref": "paper", "y": 1, "yref": "paper", "yanchor": "bottom", "showarrow": False}
         | {"xanchor": "center"}

@@ -10,14 +10,16 @@ from evokebase_analysis.eeg.names import DERIVATIONS, PAIRS
 from evokebase_analysis.signals import FloatArray
 from evokebase_analysis.sites import SCALP
 
+LEAST_LIMIT_DB = 6
+"""Of a colour scale, so that the chance changes of a dB or two stay pale."""
 _XY = {site.code: (round(100 * site.x), round(-100 * site.y)) for site in SCALP}
 _FALL, _NEUTRAL, _RISE = (5, 83, 160), (233, 236, 238), (190, 50, 10)
 
 
 def clock(time_s: float | None) -> str:
-    """From the start of the recording, as m:ss or h:mm:ss."""
+    """From the start of the recording, as h:mm:ss."""
     minutes, seconds = divmod(int(time_s or 0), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}" if minutes >= 60 else f"{minutes}:{seconds:02}"
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 def colour(share: float) -> str:

@@ -16,7 +16,7 @@ from evokebase.dashboards.eeg.viewer import recordings, stimulus_name, stimulus_
 from evokebase.dashboards.hooks import Link
 from evokebase.dashboards.registry.forms import RecordForm, fields_of
 from evokebase.registry import changes
-from evokebase.registry.models import Recording, StimulusTest
+from evokebase.registry.models import Recording, Stimulus, StimulusTest
 from evokebase.registry.storage import StoredRecording
 from evokebase_analysis import signals
 from evokebase_analysis.eeg.engine import ENGINE
@@ -33,7 +33,9 @@ class _MarkForm(forms.Form):
         super().__init__(data, initial=initial)
         self.fields.update(fields_of(StimulusTest, *_FIELDS))
         self.fields["onset_s"].required = not (data and "annotated" in data)
-        self.fields["epoch_s"].help_text = "60 s unless given. Models score only 60 s."
+        self.fields["stimulus"] = forms.ChoiceField(choices=[("", "Not stated"), *Stimulus.choices], required=False)
+        self.fields["epoch_s"].widget.attrs["placeholder"] = "60"
+        self.fields["epoch_s"].help_text = "Models score only 60 s."
         self.fields["sedation"].help_text = "Such as none or propofol."
 
 
@@ -92,20 +94,20 @@ def recording_page(request: Request, recording_id: int) -> HttpResponse:
         for at_s, text in recording.events
     ]
     shown = sorted(annotations, key=lambda row: not row["kind"])[:_ANNOTATIONS_SHOWN]
+    events = stimulus_events(signals.Event(*event) for event in recording.events)
+    unmarked = [event.onset_s for event in events if not _is_marked(event.onset_s, tests)]
+    focus_s = latest.onset_s if latest else next(iter(unmarked), None)
     context = {
         "patient": recording.owner,
         "back_to_visit": recording.visit,
         "recording": recording,
         "length": clock(recording.span_s),
-        "viewer": viewer_panel(recording, latest, picks_for=form["onset_s"].auto_id, autofocus=not form.errors),
+        "viewer": viewer_panel(recording, focus_s, picks_for=form["onset_s"].auto_id, autofocus=not form.errors),
         "form": form,
         "tests": [(test, clock(test.onset_s), stimulus_name(test)) for test in tests],
         "annotations": sorted(shown, key=lambda row: row["onset_s"]),
         "annotations_left_off": len(annotations) - len(shown),
-        "unmarked": sum(
-            not _is_marked(event.onset_s, tests)
-            for event in stimulus_events(signals.Event(*e) for e in recording.events)
-        ),
+        "unmarked": len(unmarked),
     }
     return render(request, "eeg/recording.html", context)
 

@@ -37,6 +37,7 @@ def _panel(request: Request, readings: list[Reading], held: Any, **context: Any)
         context["reading"] = latest
         if latest.measures:
             context |= {"estimate_card": estimate_card(request, latest.card), **band_maps(latest.measures)}
+            context["glance"] = charts.spectrogram(latest.measures, latest.row.measurement().arrays, relative=True)
     return Panel("eeg/panel.html", context)
 
 

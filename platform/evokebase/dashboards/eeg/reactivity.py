@@ -25,8 +25,6 @@ from evokebase_analysis.bundle import Arrays, Json
 from evokebase_analysis.eeg.names import BANDS_HZ, DERIVATIONS, FEATURES
 from evokebase_analysis.errors import InputError
 
-_LEAST_LIMIT_DB = 6
-"""So that the chance changes of a dB or two stay pale."""
 _EXCERPT_S = 5
 
 
@@ -50,7 +48,7 @@ def report_page(request: Request, test_id: int) -> HttpResponse:
         "stimulus": stimulus_name(test),
         "time": drawing.clock(test.onset_s),
         "reading": reading,
-        "viewer": viewer_panel(test.recording, test),
+        "viewer": viewer_panel(test.recording, test.onset_s),
         "earlier": siblings[place - 1] if place else None,
         "later": siblings[place + 1] if place + 1 < len(siblings) else None,
     }
@@ -63,11 +61,13 @@ def _findings(request: Request, reading: Reading) -> dict[str, Any]:
     measures, arrays = reading.measures, reading.row.measurement().arrays
     derivation = request.GET.get("derivation", "")
     derivation = derivation if derivation in measures["derivations"] else ""
+    relative = request.GET.get("scale") == "change"
     return {
         "measures": measures,
         "estimate_card": estimate_card(request, reading.card),
         "derivation": derivation,
-        "spectrogram": charts.spectrogram(measures, arrays, derivation),
+        "relative": relative,
+        "spectrogram": charts.spectrogram(measures, arrays, derivation, relative=relative),
         "spectra": charts.spectra(measures, arrays, derivation),
         "sham_figure": charts.shams(measures["sham"]) if measures["sham"]["p_value"] else None,
         "components": [_component(c, measures, arrays) for c in measures["ica"]["components"]],
@@ -80,7 +80,7 @@ def _findings(request: Request, reading: Reading) -> dict[str, Any]:
 def band_maps(measures: Json) -> dict[str, Any]:
     change_db, present = measures["change_db"], measures["derivations"]
     largest = max(abs(values[name]) for values in change_db.values() for name in present)
-    limit = max(_LEAST_LIMIT_DB, 3 * math.ceil(largest / 3))
+    limit = max(drawing.LEAST_LIMIT_DB, 3 * math.ceil(largest / 3))
 
     def words(value: float) -> str:
         return f"{'+' * (value >= 0.05)}{number(value)} dB"

@@ -49,6 +49,12 @@ class Reading:
         ]
 
     @property
+    def discordant(self) -> bool:
+        """A verdict of non-reactive weighs heavily in care, so evidence against it must not be overlooked."""
+        estimate, p_value = self.card.estimate, self.measures.get("sham", {}).get("p_value")
+        return bool(estimate and p_value and p_value <= 0.05 and estimate.verdict == self.row.about.classes[0])
+
+    @property
     def consensus(self) -> dict[str, Any] | None:
         scores = [labels.score_of(cases.Rating(r.rater, r.score, r.sirpids)) for r in self.ratings]
         if not scores:

@@ -1,5 +1,6 @@
 """The grounds of one estimate, and EEG reactivity's part of a run's report."""
 
+from itertools import groupby
 from typing import Any
 
 from django.http import HttpRequest
@@ -28,8 +29,14 @@ def run_panel(request: HttpRequest, report: Json) -> Panel:
         }
         for variant in report["variants"]
     ]
-    table = [row | {"bar": _bar(row["quartiles"])} for row in report["table"]]
+    table = [row | {"bar": _bar(row["quartiles"]), "made_of": _made_of(row["features"])} for row in report["table"]]
     return Panel("eeg/run.html", {"eeg": report, "table": table, "variants": variants, "chosen": _chosen(report)})
+
+
+def _made_of(features: list[str]) -> str:
+    """Such as "tBSI delta, theta + Relative entropy"."""
+    kinds = groupby((name.rsplit(" ", 1) for name in features), lambda words: words[0])
+    return " + ".join(f"{kind} {', '.join(band for _, band in own)}" for kind, own in kinds)
 
 
 def _bar(quartiles: list[float | None]) -> dict[str, int]:
@@ -68,7 +75,7 @@ def _rule(axis: str, at: float, words: str) -> Json:
     other = "y" if axis == "x" else "x"
     label = {"text": words, "textposition": "start", "textangle": 0, "font": {"size": 11, "color": figures.GREY}}
     place = {f"{axis}0": at, f"{axis}1": at, f"{other}ref": "paper", f"{other}0": 0, f"{other}1": 1}
-    anchors = {"xanchor": "left", "yanchor": "bottom"}
+    anchors = {"xanchor": "left", "yanchor": "bottom"} if axis == "x" else {"textposition": "middle", "yanchor": "top"}
     return {
         "type": "line",
         "line": {"color": figures.GREY, "width": 1, "dash": "dash"},

@@ -20,7 +20,7 @@ _MOST_POINTS = 6000
 _UNRECORDED = -32768
 _CHOICES = {
     "span": ("Page", 15, [(s, f"{s} s") for s in (5, 10, 15, 20, 30, 60)]),
-    "gain": ("Sensitivity", 7, [(g, f"{g} µV/mm") for g in (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 100)]),
+    "gain": ("Sensitivity", 10, [(g, f"{g} µV/mm") for g in (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 100)]),
     "low": ("Low cut", 1, [(0, "Off"), *((hz, f"{hz} Hz") for hz in (0.1, 0.3, 0.5, 1, 3, 5))]),
     "high": ("High cut", 70, [(0, "Off"), *((hz, f"{hz} Hz") for hz in (15, 35, 50, 70, 100))]),
     "notch": ("Notch", 0, [(0, "Off"), (50, "50 Hz"), (60, "60 Hz")]),
@@ -36,12 +36,11 @@ def stimulus_tests() -> Any:
 
 
 def stimulus_name(test: StimulusTest) -> str:
-    return test.get_stimulus_display() if test.stimulus not in ("", "other") else "Stimulus"
+    own = {"": "Stimulus", "other": "Other stimulus", "sequence": "Sequence of stimuli"}
+    return own.get(test.stimulus) or test.get_stimulus_display()
 
 
-def viewer_panel(
-    recording: Recording, focus: StimulusTest | None = None, *, picks_for: str = "", autofocus: bool = False
-) -> Panel:
+def viewer_panel(recording: Recording, focus_s: float | None, *, picks_for: str = "", autofocus: bool = False) -> Panel:
     """`picks_for` is the id of the input that a click in the trace fills."""
     from evokebase_analysis.eeg.display import MONTAGES, traces_of
 
@@ -54,7 +53,7 @@ def viewer_panel(
     setup = {
         "url": reverse("eeg:window", args=[recording.pk]),
         "span_s": recording.span_s,
-        "focus_s": focus.onset_s if focus else None,
+        "focus_s": focus_s,
         "tests": tests,
         "events": recording.events,
         "gaps": recording.gaps,

@@ -9,7 +9,7 @@
 
   function clock(seconds) {
     const whole = Math.floor(seconds + 1e-6), two = (n) => String(n).padStart(2, "0"), minutes = Math.floor(whole / 60);
-    return `${minutes >= 60 ? `${Math.floor(minutes / 60)}:${two(minutes % 60)}` : minutes}:${two(whole % 60)}`;
+    return `${Math.floor(minutes / 60)}:${two(minutes % 60)}:${two(whole % 60)}`;
   }
   const decode = (text) => new Int16Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
   const typing = (event) => event.ctrlKey || event.metaKey || event.altKey ||
@@ -32,6 +32,7 @@
     }
 
     get span() { return Number(this.controls.span.value); }
+    get lead() { return Math.round(this.span / 3); }
 
     listen() {
       const { root, canvas, onset } = this;
@@ -40,7 +41,7 @@
         if (target.dataset.move) this.go(this.start + this.span * target.dataset.move);
         if ("stimulus" in target.dataset) this.toStimulus();
       });
-      this.slider.addEventListener("input", () => this.go(Number(this.slider.value)));
+      this.slider.addEventListener("input", () => this.show(Number(this.slider.value)));
       new ResizeObserver(() => this.draw()).observe(canvas);
       if (!onset) return;
       root.classList.add("picking");
@@ -84,15 +85,16 @@
 
     toStimulus() {
       const { tests, focus_s, picks_for } = this.setup;
-      const next = tests.find((test) => test.onset_s > this.start + this.span / 3 + 1) ?? tests[0];
+      const next = tests.find((test) => test.onset_s > this.start + this.lead + 1) ?? tests[0];
       if (next) this.show(picks_for ? next.onset_s : focus_s);
     }
 
-    show(time) { this.go(time - this.span / 3); }
+    show(time) { this.go(time - this.lead); }
 
     go(start) {
-      this.slider.max = Math.max(0, Math.ceil(this.setup.span_s - this.span));
-      this.start = this.slider.value = Math.max(0, Math.min(Math.round(start), Number(this.slider.max)));
+      this.start = Math.max(0, Math.min(Math.round(start), Math.ceil(this.setup.span_s - this.span)));
+      this.slider.max = Math.ceil(this.setup.span_s);
+      this.slider.value = this.start + this.lead;
       this.stale = true;
       if (!this.loading) this.load();
     }
@@ -172,13 +174,13 @@
         pen.fillStyle = "#566570";
         if (middle) pen.fillText("Not recorded", middle, floor / 2);
       }
-      const every = [1, 2, 5, 10].find((seconds) => seconds * (width - LEFT) / span >= 55) ?? 10;
+      const every = [1, 2, 5, 10].find((seconds) => seconds * (width - LEFT) / span >= 62) ?? 10;
       for (let fifth = 0; fifth < 5 * span; fifth += span > 20 ? 5 : 1) {
         const time = from + fifth / 5;
         pen.fillStyle = fifth % 5 ? "#f1efe2" : "#d3d6cc";
         pen.fillRect(Math.round(x(time)), TOP, 1, floor - TOP);
         pen.fillStyle = "#566570";
-        if (fifth % 5 === 0 && time % every === 0) pen.fillText(clock(time), x(time), floor + 15);
+        if (fifth % 5 === 0 && time % every === 0 && x(time) < width - 24) pen.fillText(clock(time), x(time), floor + 15);
       }
     }
 
