@@ -42,7 +42,7 @@ class _Strict(serializers.Serializer[Any]):
 
 class _SweepAnswers(_Strict):
     site = _one_of(SWEEP_SITES)
-    side = _one_of(Side.values)
+    side = _one_of(Side.choices)
     intensity = _number(0, 1000, "mA, or percent of a magnetic stimulator's output.")
     pain_threshold_ma = _number(0, 1000)
     skip = serializers.BooleanField(help_text="Leave it out.", **_OPTIONAL)
@@ -55,7 +55,7 @@ class ChannelAnswersSerializer(_SweepAnswers):
 class FileAnswersSerializer(_SweepAnswers):
     patient = _text(64, "The patient's code. One that the centre lacks is created.")
     date = serializers.DateField(validators=[validate_past], **_OPTIONAL)
-    group = _one_of(Group.values)
+    group = _one_of(Group.choices)
     engine = _text(12, "mep, nwr or eeg.")
     machine = _text(80, "The recording equipment.")
     unit = _text(20, "uV, mV or V.")
@@ -83,7 +83,7 @@ class FileAnswersSerializer(_SweepAnswers):
     keep = serializers.ListField(
         child=serializers.CharField(trim_whitespace=False), help_text="The annotations to store, by text.", **_OPTIONAL
     )
-    stimulus = _one_of(Stimulus.values)
+    stimulus = _one_of(Stimulus.choices)
     sedation = _text(80, "Such as none or propofol.")
     temperature_c = _number(20, 45)
     epoch_s = _number(5, 600, "The length compared on each side of an onset.")

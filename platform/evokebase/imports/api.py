@@ -116,7 +116,7 @@ class ImportViewSet(ScopedViewSet[Import]):
         data = self._valid(UploadSerializer)
         # Any plain answer may stand as a field, and a misspelt one is refused rather than dropped.
         known = UploadSerializer().fields.keys() | {"csrfmiddlewaretoken"}
-        short = {name: request.data[name] for name in request.data if name not in known}
+        short: Json = {name: value for name, value in request.POST.items() if name not in known}
         short |= {name: data[name] for name in ("patient", "date") if name in data}
         upload = services.upload_files(
             request.user,

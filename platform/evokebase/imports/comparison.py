@@ -39,6 +39,7 @@ class Comparison(Findings):
     """Of the rows that are stored."""
     codes: dict[str, str] = field(default_factory=dict)
     """Each patient's code as it is written, by key."""
+    twins: int = 0
 
     def counts(self) -> Json:
         counts: dict[str, Counter[str]] = {outcome: Counter() for outcome in ("created", "changed", "skipped")}
@@ -77,7 +78,8 @@ def compare(entries: list[Entry], centre_id: int, user: Any, *, lock: bool = Fal
             result.steps.append(_step(entry, stored.rows[entry.kind].get(entry.key)))
     _check_patients(result, stored)
     _check_parents(result, stored)
-    point_out_twins([s.entry for s in result.steps if s.outcome == "created"], centre_id, result.codes, result)
+    created = [step.entry for step in result.steps if step.outcome == "created"]
+    result.twins = point_out_twins(created, centre_id, result.codes, result)
     if user is not None and not can(user, Action.EDIT, centre_id):
         _check_clinician(result)
     return result

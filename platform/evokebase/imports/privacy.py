@@ -25,11 +25,13 @@ _QUOTED = re.compile(r"(?<!\w)'.*'", re.DOTALL)
 @lru_cache(maxsize=4096)
 def _is_plain(label: str) -> bool:
     def known(word: str) -> bool:
-        return len(word) == 1 or word.lower() in _WORDS or any(site_and_side(word)) or bool(electrode_of(f"{word}1"))
+        if not word.isascii():
+            return False
+        names_electrode = len(word) <= 3 and bool(electrode_of(word) or electrode_of(f"{word}1"))
+        return len(word) == 1 or word.lower() in _WORDS or names_electrode or any(site_and_side(word))
 
-    words = re.findall(r"[^\W\d_]+", label)
     few_digits = len(re.findall(r"\d", label)) <= 4 and not re.search(r"\d{4}", label)
-    return len(label) <= 40 and label.isprintable() and few_digits and all(known(w) or electrode_of(w) for w in words)
+    return len(label) <= 40 and label.isprintable() and few_digits and all(map(known, re.findall(r"[^\W\d_]+", label)))
 
 
 def plain_label(label: str, instead: str, identifiers: Sequence[str]) -> str:

@@ -47,7 +47,7 @@ class SpoolHandler(FileUploadHandler):
     def receive_data_chunk(self, raw_data: bytes, start: int) -> None:
         self._file().write(raw_data)
 
-    def file_complete(self, file_size: int) -> UploadedFile:
+    def file_complete(self, file_size: int) -> "UploadedFile[Any]":
         stretch: Any = _Stretch(self._file(), self._file().tell() - file_size, file_size)
         return UploadedFile(stretch, self.file_name, self.content_type, file_size)
 

@@ -93,7 +93,7 @@ def _copy_signals(upload: Import, recordings: list[tuple[int, Json]], progress: 
         (Channel(recording_id=pk, **channel) for pk, signal in recordings for channel in signal.get("channels", ())),
         batch_size=_BATCH,
     )
-    statements = [
+    statements: list[tuple[str, list[int | str]]] = [
         (_COPY_SWEEPS, [upload.pk, json.dumps(sweeps[start : start + _BATCH])])
         for start in range(0, len(sweeps), _BATCH)
     ]

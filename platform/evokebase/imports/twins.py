@@ -25,8 +25,8 @@ def _stored_copies(digests: list[str]) -> Iterator[tuple[str, int, str, object]]
             )
 
 
-def point_out_twins(created: list[Entry], centre_id: int, codes: Mapping[str, str], findings: Findings) -> None:
-    """Of a copy at another centre, nothing is told but that it exists."""
+def point_out_twins(created: list[Entry], centre_id: int, codes: Mapping[str, str], findings: Findings) -> int:
+    """How many recordings have one. Of a copy at another centre, nothing is told but that it exists."""
     recordings = [(entry, _digests(entry)) for entry in created if entry.kind == "recording"]
     visits: dict[str, set[Key]] = defaultdict(set)
     for entry, digests in recordings:
@@ -37,8 +37,10 @@ def point_out_twins(created: list[Entry], centre_id: int, codes: Mapping[str, st
         visits[digest].add((*patient_key(code), str(date)) if centre == centre_id else _ELSEWHERE)
         if centre == centre_id:
             written[patient_key(code)[0]] = code
+    count = 0
     for entry, digests in recordings:
         others = {visit for digest in digests for visit in visits[digest]} - {entry.key[:2]}
+        count += bool(others)
         if here := sorted(others - {_ELSEWHERE}):
             named = ", ".join(f"{written[code]} on {date}" for code, date in here[:_NAMED])
             more = f" and {len(here) - _NAMED} more" if len(here) > _NAMED else ""
@@ -46,3 +48,4 @@ def point_out_twins(created: list[Entry], centre_id: int, codes: Mapping[str, st
             findings.warn(entry.place, text, serious=True)
         if _ELSEWHERE in others:
             findings.warn(entry.place, "The same signal is also stored at another centre.", serious=True)
+    return count

@@ -27,7 +27,9 @@ def undo(user: Any, upload: Import, reason: str) -> Import:
         effects = list(current.effects.order_by("pk"))
         # This keeps others from adding to the patients meanwhile.
         list(Patient.objects.filter(pk__in=current.effects.values("patient")).select_for_update().values("pk"))
-        _refuse(_later_work(current, effects))
+        corrected = _corrected(current, effects)
+        kept = [effect for effect in corrected if effect.kind == "patient" and effect.old is None]
+        _refuse(_later_work(current, [effect for effect in corrected if effect not in kept]))
         recompute(current, effects)
         for effect in effects:
             if effect.old is not None:
@@ -36,6 +38,7 @@ def undo(user: Any, upload: Import, reason: str) -> Import:
             _created(current, kind).delete()
         _created(current, "visit").filter(recordings=None).delete()
         emptied = _created(current, "patient").filter(visits=None, edss_scores=None)
+        emptied = emptied.exclude(pk__in=[effect.object_id for effect in kept])
         frozen = Member.objects.filter(patient__in=emptied).values_list("patient__code", flat=True).distinct()
         _refuse([f"{code} is in a frozen cohort; only erasure takes a patient out of one" for code in frozen])
         emptied.delete()
@@ -52,23 +55,29 @@ def _created(upload: Import, kind: str) -> QuerySet[Any]:
     return rows
 
 
-def _later_work(upload: Import, effects: list[Effect]) -> list[str]:
-    codes = dict(upload.effects.values_list("patient", "patient__code").distinct())
+def _corrected(upload: Import, effects: list[Effect]) -> list[Effect]:
+    """Those whose row no longer holds what the import left in it."""
     by_kind: dict[str, dict[int, Effect]] = defaultdict(dict)
     for effect in effects:
         by_kind[effect.kind][effect.object_id] = effect
-    causes = []
+    corrected = []
     for name, own in by_kind.items():
         rows = KINDS[name].model.objects.filter(pk__in=upload.effects.filter(kind=name).values("object_id"))
         for row in values_of(name, rows, lock=True):
             effect = own[row["id"]]
             if any(row[field] != value for field, value in effect.new.items()):
-                causes.append(f"{codes[effect.patient_id] or 'The centre'}: a {KINDS[name].noun} has been corrected")
+                corrected.append(effect)
+    return corrected
+
+
+def _later_work(upload: Import, corrected: list[Effect]) -> list[str]:
+    codes: dict[int | None, str] = dict(upload.effects.values_list("patient", "patient__code").distinct())
+    causes = [f"{codes[e.patient_id] or 'The centre'}: the {KINDS[e.kind].noun} has been corrected" for e in corrected]
     recordings, tests = _created(upload, "recording"), _created(upload, "test")
     for parents in (recordings, tests):
         list(parents.select_for_update().values("pk"))
     sweeps = Sweep.objects.filter(recording__in=recordings, revision__gt=1)
-    added = {
+    added: dict[str, tuple[QuerySet[Any], str]] = {
         "sweep": (sweeps, "a sweep has been corrected, marked or chosen"),
         "test": (StimulusTest.objects.filter(recording__in=recordings).exclude(pk__in=tests), "a test has been added"),
         "rating": (

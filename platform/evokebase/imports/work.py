@@ -23,6 +23,7 @@ from evokebase.imports.storing import lock_centre, store
 from evokebase_analysis.bundle import Json
 from evokebase_analysis.errors import InputError
 from evokebase_analysis.io import Found
+from evokebase_analysis.io.problems import plural
 
 NEEDS_REASON = "This import changes stored values. Give a reason for the audit trail."
 STALE = "The registry changed after the preview was made, so nothing was stored. This is the preview as it is now."
@@ -57,7 +58,9 @@ def _write(upload: Import, comparison: Comparison, learned: dict[str, Json], pro
         store(upload, comparison, progress)
         memory.save(upload.centre_id, learned)
         audit.record(upload.actor, "import", "import", [upload.centre_id], object_id=upload.pk, reason=upload.reason)
-    close(upload, ImportState.COMMITTED)
+    # An import that commits in one step has no preview to say this in.
+    twins = f"{plural(comparison.twins, 'recording')} had the same signal as one under another patient or date."
+    close(upload, ImportState.COMMITTED, twins if comparison.twins else "")
 
 
 def _may_write(upload: Import) -> bool:

@@ -56,7 +56,7 @@ def _named_choices(option: str) -> dict[str, Any]:
         "side": dict(Side.choices),
         "stimulus": dict(Stimulus.choices),
         "engine": {engine.about.key: engine.about.name for engine in all_engines()},
-        "site": {code: f"{code}: {site.name}" for code, site in SWEEP_SITES.items()},
+        "site": {code: f"{code.replace('site', 'Site ')}: {site.name}" for code, site in SWEEP_SITES.items()},
         "unit": {unit: unit for unit in UNIT_CHOICES},
         "date_order": {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"},
         "decimal": {"point": "Point, as in 1.5", "comma": "Comma, as in 1,5"},

@@ -91,6 +91,7 @@ class PreviewForm(forms.Form):
             shown["columns"] = [
                 self._setting(card, f"columns.{name}", header, choices=card["headers"], blank="Not read")
                 for name, header in card.get("columns", {}).items()
+                if header or card["unread"]
             ]
         elif kind == "sweeps":
             shown["channels"] = [self._sweep_channel(card, channel) for channel in card["channels"]]

@@ -44,7 +44,10 @@ class Migration(migrations.Migration):
                 ("size_bytes", models.BigIntegerField(default=0)),
                 ("commit_unseen", models.BooleanField(default=False, help_text="Commit as soon as nothing is open.")),
                 ("reason", models.TextField(blank=True, help_text="Why stored values change.")),
-                ("notice", models.TextField(blank=True, help_text="Why it failed, or was not committed.")),
+                (
+                    "notice",
+                    models.TextField(blank=True, help_text="Why it failed or was not committed, or what to check."),
+                ),
                 ("counts", models.JSONField(default=dict, help_text="Rows by outcome and kind.")),
                 ("answers", models.JSONField(default=dict)),
                 (

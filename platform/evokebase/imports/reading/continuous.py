@@ -15,7 +15,8 @@ from evokebase.imports.reading.stimuli import TEST_DETAILS, Stimuli
 from evokebase.registry import samples
 from evokebase.registry.models import Chunk, Stimulus
 from evokebase_analysis.bundle import Json
-from evokebase_analysis.eeg.epochs import check_electrodes
+from evokebase_analysis.eeg.epochs import check_electrodes, check_length
+from evokebase_analysis.eeg.settings import MeasureSettings
 from evokebase_analysis.eeg.stimuli import stimulus_events, stimulus_kind
 from evokebase_analysis.errors import InputError
 from evokebase_analysis.io import Recording, iter_blocks
@@ -52,11 +53,7 @@ def take_continuous(source: Source, recording: Recording, stimuli: Stimuli) -> N
     if engine is None:
         return
     if engine.about.site_kind == "scalp":
-        try:
-            check_electrodes(signal)
-        except InputError as error:
-            remedy = "Correct the electrodes in the channel mapping. If this is EMG, name its engine."
-            raise InputError(error.cause, remedy=remedy) from error
+        _check_scalp(source, signal)
     tests = stimuli.chosen_in(source, visit, engine, signal)
     source.card["values"]["onsets"] = [test["onset_s"] for test in tests]
     if visit is None or len(source.plan.problems) > before:
@@ -79,6 +76,18 @@ def take_continuous(source: Source, recording: Recording, stimuli: Stimuli) -> N
     ]
     source.plan.add("recording", (*visit, digest), values, source.place, {"key": key, "channels": described})
     stimuli.register(source, (*visit, digest), engine, signal, tests)
+
+
+def _check_scalp(source: Source, signal: Continuous) -> None:
+    try:
+        check_electrodes(signal)
+    except InputError as error:
+        remedy = "Correct the electrodes in the channel mapping. If this is EMG, name its engine."
+        raise InputError(error.cause, remedy=remedy) from error
+    try:
+        check_length(signal, source.given("epoch_s") or MeasureSettings.epoch_s)
+    except InputError as error:  # A test may still bring a shorter epoch of its own.
+        source.warn(str(error), serious=True)
 
 
 def _mapped(source: Source, recording: Recording, channel: Channel) -> Channel:

@@ -60,4 +60,6 @@ def recording_values(source: Source, recording: Recording, engine: Engine) -> Js
     machine = source.given("machine") or free_text(recording.machine, recording.identifiers)[:80]
     source.card["values"]["machine"] = machine
     notes = plain_notes(recording.warnings, recording.identifiers)
+    if source.recalled:
+        notes.append(f"Taken from the centre's earlier answers: {', '.join(source.recalled)}.")
     return {"engine": engine.about.key, "format": recording.format, "machine": machine, "notes": notes}

@@ -77,16 +77,21 @@ def take_sweeps(source: Source, recording: Recording) -> None:
 def _channel_keys(sweeps: tuple[Sweep, ...]) -> list[str]:
     """What each sweep is mapped under: its label, without the number that only counts repeats."""
     stems = {s.channel: match[1] for s in sweeps if (match := _NUMBERED.fullmatch(s.channel[:200]))}
-    numbered = Counter(stems.values())
+    repeated = {
+        short
+        for short, count in Counter(stems.values()).items()
+        if count > _MOST_CHANNELS or SWEEP_WORDS.intersection(short.lower().split()[-1:]) or short.isdigit()
+    }
+    series = {"" if short.isdigit() else short for short in repeated}
 
     def stem(sweep: Sweep) -> str:
         short = stems.get(sweep.channel, sweep.channel)
         if site_and_side(sweep.channel)[0]:
             return short if site_and_side(short) == site_and_side(sweep.channel) else sweep.channel
-        counts_repeats = (
-            numbered[short] > _MOST_CHANNELS or short.lower() in SWEEP_WORDS or not short.strip("0123456789")
-        )
-        return _REPEATS if counts_repeats else sweep.channel
+        if short in repeated or short.isdigit() or short.lower() in SWEEP_WORDS:
+            # Two series of numbered sweeps may be two muscles.
+            return _REPEATS if len(series) < 2 or short.isdigit() else short
+        return sweep.channel
 
     places = [(stem(sweep), sweep.site, sweep.side) for sweep in sweeps]
     shared = Counter(place[0] for place in set(places))
@@ -96,7 +101,9 @@ def _channel_keys(sweeps: tuple[Sweep, ...]) -> list[str]:
 def _channel_answers(source: Source, recording: Recording, key: str) -> Json:
     """A label's site is remembered. Its side never is, nor the site of sweeps that are merely numbered."""
     answers, memory = source.for_channel(key), source.reading.memory
-    if key == _REPEATS or site_and_side(key)[0]:
+    # A lone "EMG" or "meps" is whichever muscle was tested; "EMG 2" is an amplifier's input.
+    is_generic = len({sweep.channel for sweep in recording.sweeps}) == 1 and not re.search(r"\d", key)
+    if key == _REPEATS or is_generic or site_and_side(key)[0]:
         return answers
     layout = memory.key("channel", recording.format, key)
     if "site" in answers:
@@ -120,7 +127,8 @@ def _defaulted(source: Source, sweep: Sweep, engine: Engine | None) -> Sweep:
     """An answer for a whole file fills in only what the file leaves open."""
     if len({(row.values["site"], row.values["side"]) for _, row in source.rows}) > 1:
         return sweep
-    site, side = _stated_site(source, sweep), sweep.side or source.given("side") or ""
+    site = _stated_site(source, sweep)
+    side: Any = sweep.side or source.given("side") or ""
     for option, used in (("site", site), ("side", side)):
         if (source.own | source.general).get(option, used) != used and not source.listed(option):
             source.warn(

@@ -32,6 +32,7 @@
     // A second choice may repeat a name with other content: each machine export has its Study.txt.
     const clashes = ({ file, path }) => chosen.has(path) && ["size", "lastModified"].some((key) => chosen.get(path).file[key] !== file[key]);
     const folder = found.some(clashes) ? `added ${chosen.size}/` : "";
+    found.sort((a, b) => a.path.localeCompare(b.path));
     for (const { file, path } of found) chosen.set(folder + path, { file, path: folder + path });
     draw();
     part("send").focus();
