@@ -16,14 +16,14 @@ from evokebase_analysis.settings import described
 from evokebase_analysis.signals import FloatArray, Signals, Sweep
 
 FLAGS = {
-    "flat": "A sweep is flat, and is left out",
-    "clipped": "A sweep is clipped in the reflex window, and is left out",
-    "too_short": "A sweep does not cover the baseline and the reflex window, and is left out",
-    "missing_samples": "A sweep has missing samples, and is left out",
-    "other_foot": "Both feet were stimulated; the one with fewer sweeps is left out",
-    "mains_noise": "Mains hum dominates the baseline, which lowers the z-scores and can hide reflexes",
-    "active_baseline": "The muscle was active before a stimulus, which lowers the z-score and can hide a reflex",
-    "implausible_amplitude": "The baseline noise is implausible for surface EMG: check the unit",
+    "flat": "A sweep is flat, and is left out.",
+    "clipped": "A sweep is clipped in the reflex window, and is left out.",
+    "too_short": "A sweep does not cover the baseline and the reflex window, and is left out.",
+    "missing_samples": "A sweep has missing samples, and is left out.",
+    "other_foot": "Both feet were stimulated; the one with fewer sweeps is left out.",
+    "mains_noise": "Mains hum dominates the baseline, which lowers the z-scores and can hide reflexes.",
+    "active_baseline": "The muscle was active before a stimulus, which lowers the z-score and can hide a reflex.",
+    "implausible_amplitude": "The baseline noise is implausible for surface EMG: check the unit.",
 }
 SITE_FEATURES = ("reflex rate", "peak z-score", "size over the baseline", "duration")
 """What the challenger reads at each site. Each is a ratio within a sweep, so the amplifier's gain cancels."""
@@ -104,13 +104,13 @@ def notes(measures: Json, flags: Sequence[str]) -> list[str]:
     if offsets := [abs(row["offset_uv"]) for row in measures["sweeps"] if row["offset_uv"]]:
         lines.append(f"An offset of up to {max(offsets):.0f} µV was removed from {len(offsets)} of the sweeps.")
     if "mains_noise" in flags:
-        lines.append(f"{FLAGS['mains_noise']}.")
+        lines.append(FLAGS["mains_noise"])
     if "active_baseline" in flags:
         active = _active(measures["sweeps"], measures["baseline_rms_uv"])
         names = ", ".join(f"sweep {row['repeat']} at site {row['site']}" for row in active)
-        lines.append(f"{FLAGS['active_baseline']}. Still counted: {names}.")
+        lines.append(f"{FLAGS['active_baseline']} Still counted: {names}.")
     if "implausible_amplitude" in flags:
-        lines.append(f"{FLAGS['implausible_amplitude']} ({measures['baseline_rms_uv']:.2g} µV RMS).")
+        lines.append(f"{FLAGS['implausible_amplitude']} It is {measures['baseline_rms_uv']:.2g} µV RMS.")
     if 0 < measures["sites_measured"] < sole.SITE_COUNT:
         lacking = sole.site_names(site["site"] for site in measures["sites"] if not site["usable"])
         lines.append(f"With no usable sweep at {lacking}, the receptive field there is filled in from the other sites.")

@@ -19,14 +19,20 @@ from evokebase_analysis.bundle import Json
 from evokebase_analysis.nwr.visit import notes
 
 
-def _summary(request: Request, card: Card) -> dict[str, Any]:
-    row = card.assessment
+def _measured(row: Assessment) -> dict[str, Any]:
     return {
         "row": row,
         "notes": [row.error] if row.error else notes(row.measures, row.flags),
         "field_figure": sole_figures.receptive_field(row.measures) if row.measures.get("sites_measured") else None,
-        "estimate_card": estimate_card(request, card),
     }
+
+
+def _summary(request: Request, card: Card) -> dict[str, Any]:
+    return _measured(card.assessment) | {"estimate_card": estimate_card(request, card)}
+
+
+def print_panel(request: Request, row: Assessment) -> Panel:
+    return Panel("nwr/print.html", _measured(row))
 
 
 def patient_panel(request: Request, patient: Patient, rows: Sequence[Assessment]) -> Panel:

@@ -59,6 +59,12 @@ def test_with_no_model_the_visit_shows_its_measures_and_names_what_was_left_out(
     assert "Enter intensities" not in page
 
 
+def test_the_printed_report_has_the_sole_and_names_what_was_left_out(centre, visit):
+    clinician = factories.signed_in(factories.user("clinician", centre))
+    response = clinician.get(reverse("patient-report", args=[visit.patient_id]))
+    assert "Sweep 2 at site 4 is flat" in text_of(response) and b"as a heat map" in response.content
+
+
 def test_a_visit_with_no_usable_sweep_still_shows_why(centre, coordinator):
     visit = stored_visit(centre, [replace(known_sweep(1), samples_uv=np.zeros(700))])
     short = stored_visit(centre, [replace(known_sweep(1), start_ms=0.0)], "P-002")
