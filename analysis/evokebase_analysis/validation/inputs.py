@@ -68,11 +68,14 @@ def input_differences(learner: Learner, cases: Cases) -> Json:
 
 
 def _compared(values: FloatArray, groups: NDArray[np.str_], patient: NDArray[np.str_]) -> list[Json]:
-    """Each group's percentiles, and how far its median lies from the others' in SDs within groups."""
+    """Each group's percentiles, and how far its median lies from the mean of the others', in SDs within groups."""
     known = np.isfinite(values)
     names = np.unique(groups).tolist()
     masks = [known & (groups == name) for name in names]
-    residuals = np.concatenate([[], *(values[rows] - np.median(values[rows]) for rows in masks if rows.any())])
+    medians = np.full(values.size, np.nan)
+    for rows in filter(np.any, masks):
+        medians[rows] = np.median(values[rows])
+    residuals = (values - medians)[known]
     # The IQR of a mostly constant input is 0; its SD then stands in.
     spread = np.ptp(np.quantile(residuals, [0.25, 0.75])) / _IQR_PER_SD or residuals.std() if known.any() else 0.0
     compared = []
@@ -82,6 +85,6 @@ def _compared(values: FloatArray, groups: NDArray[np.str_], patient: NDArray[np.
         if np.unique(patient[rows]).size >= FEWEST_PATIENTS:
             entry["percentiles"] = np.quantile(values[rows], [0.05, 0.25, 0.5, 0.75, 0.95])
             if spread and np.unique(patient[others]).size >= FEWEST_PATIENTS:
-                entry["shift_sd"] = (np.median(values[rows]) - np.median(values[others])) / spread
+                entry["shift_sd"] = (medians[rows][0] - medians[others].mean()) / spread
         compared.append(entry)
     return compared

@@ -70,7 +70,7 @@ class Study:
         """Why no model can be trained and judged on these cases. Needs no inputs."""
         about = self.engine.about
         if not (self.cases.label != UNLABELLED).any():
-            return [f"The cohort has no labelled {about.case_noun}. {about.needs}"]
+            return [f"The cohort has no labelled {about.case_noun}. It needs: {about.needs}"]
         counts = [np.unique(self.labelled.patient[self.labelled.label == label]).size for label in (0, 1)]
         return self.engine.learner.check(self.cases, self.settings) or [
             f"Judging a model takes at least {FEWEST_PATIENTS} patients labelled “{name}”; the cohort has {count}."

@@ -8,6 +8,7 @@ measures are shown as a table.
 | `urls`   | `urlpatterns`                              | pages under `/<key>/`, in namespace `<key>` |
 | `panels` | `patient_panel(request, patient, rows)`    | a `Panel`; `rows` are its assessments       |
 | `panels` | `visit_panel(request, visit, rows)`        | a `Panel`                                   |
+| `panels` | `print_panel(request, row)`                | a `Panel` for the printed report            |
 | `panels` | `links(user)`                              | `Link`s for the main menu                   |
 | `panels` | `centre_links(user, centre)`               | `Link`s for a centre's page                 |
 | `panels` | `attention(user)`                          | `Link`s with counts, for the home page      |

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from evokebase.accounts.access import Action, can
 from evokebase.assessments.models import Assessment
-from evokebase.modelling.models import Estimate, ModelVersion
+from evokebase.modelling.models import Basis, Estimate, ModelVersion
 from evokebase.registry.models import Patient, StimulusTest
 
 State = Literal["hidden", "blind", "unusable", "no_model", "pending", "refused", "ready"]
@@ -58,7 +58,7 @@ def _card(
         lack = "No model is active yet."
         if active:
             lack = "The active model was trained on simulated patients, so it never scores a real one."
-        return Card(row, "no_model", f"{lack} {row.about.needs}")
+        return Card(row, "no_model", f"{lack} To train one: {row.about.needs}")
     if model.outdated:
         return Card(
             row, "no_model", f"{model} predates a change in how recordings are measured, and must be retrained."
@@ -66,6 +66,8 @@ def _card(
     if estimate is None or estimate.model_id != model.pk:
         return Card(row, "pending", f"Being scored by {model}.")
     if estimate.probability is None:
-        return Card(row, "refused", estimate.refusal)
+        # A fold's model may need other inputs than the final one, which is the one that the run's page describes.
+        basis = f" {Basis.OUT_OF_FOLD.label}" if estimate.basis == Basis.OUT_OF_FOLD else ""
+        return Card(row, "refused", estimate.refusal + basis)
     estimate.model = model
     return Card(row, "ready", estimate=estimate)

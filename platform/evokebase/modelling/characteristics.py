@@ -33,13 +33,13 @@ def characteristics(about: About, members: Members) -> Json:
     def by_value(title: str, field: str, groups: Sequence[Members], unit: str) -> list[Json]:
         common = Counter(getattr(member, field) for member in groups[0]).most_common(_MOST_NAMED)
         named = [value for value, _ in common] if any(value for value, _ in common) else []
-        return [shares(f"{title}: {value or 'not recorded'}, {unit}", field, value, groups) for value in named]
+        return [shares(f"{title}: {value or 'not recorded'} ({unit})", field, value, groups) for value in named]
 
     rows = [
         row("Patients", lambda group: f"{len(group):,}", firsts),
         row(f"{noun.capitalize()}s", lambda group: f"{len(group):,}", columns),
         row(f"Labelled {noun}s", lambda group: f"{len(group):,}", labelled),
-        shares(f"{about.classes[1].capitalize()}, of labelled {noun}s", "label", 1, labelled),
+        shares(f"Of those, “{about.classes[1].lower()}”", "label", 1, labelled),
         row(f"Age at first {noun} in years, median (quartiles)", _ages, firsts),
         *by_value("Sex", "sex", firsts, "patients"),
         *by_value("Diagnosis", "diagnosis", firsts, "patients"),

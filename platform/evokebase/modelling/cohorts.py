@@ -103,7 +103,7 @@ def freeze(cohort: Cohort, progress: Callable[[float, str], None]) -> None:
     cohort.counts, cohort.flow = counts_of(flow), flow_of(flow)
     cohort.characteristics = characteristics(cohort.about, members)
     cohort.digest, cohort.frozen_at = content_hash(cohort), timezone.now()
-    cohort.save()
+    cohort.save(force_update=True)  # It may have been deleted meanwhile.
 
 
 def _copies(cohort: Cohort, patient: Patient, rows: dict[int, Candidate]) -> Iterator[tuple[Candidate, Member | None]]:

@@ -171,7 +171,7 @@ def _estimate(scorer: Scorer, patient: Patient, row: Assessment, case: Case) -> 
 
 def _said(estimate: Estimate) -> list[object]:
     fields = ("model_id", "case_digest", "basis", "probability", "refusal", "verdict", "unlike", "warnings")
-    return [getattr(estimate, name) for name in fields]
+    return [getattr(estimate, name) for name in (*fields, "details")]
 
 
 def score_patient(patient: Patient, engine: str, pairs: Pairs | None = None) -> None:
@@ -188,7 +188,7 @@ def score_patient(patient: Patient, engine: str, pairs: Pairs | None = None) -> 
                 fresh = [_estimate(scorer, patient, row, case) for row, case in usable]
         own = list(patient.assessments.filter(engine=engine).values_list("pk", flat=True))
         latest = Estimate.objects.filter(assessment__in=own, latest=True)
-        before = {estimate.assessment_id: _said(estimate) for estimate in latest.defer("details", "context")}
+        before = {estimate.assessment_id: _said(estimate) for estimate in latest.defer("context")}
         same = [estimate.assessment_id for estimate in fresh if before.get(estimate.assessment_id) == _said(estimate)]
         if len(same) < len(before):
             latest.exclude(assessment__in=same).update(latest=False)

@@ -38,7 +38,9 @@ class Criteria:
 
     @classmethod
     def from_json(cls, stored: Json) -> "Criteria":
-        dates = {name: dt.date.fromisoformat(stored[name]) for name in ("date_from", "date_to") if stored.get(name)}
+        dates: Json = {
+            name: dt.date.fromisoformat(stored[name]) for name in ("date_from", "date_to") if stored.get(name)
+        }
         return cls(**stored | dates)
 
     def checked_centres(self, user: Any, engine: str) -> list[int]:

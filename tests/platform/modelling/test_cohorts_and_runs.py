@@ -86,7 +86,7 @@ def test_freezing_counts_every_exclusion_as_the_preview_did(world):
     ]
     assert cohort.flow == cohorts.preview(world.analyst, "toy", Criteria(**criteria))["flow"]
     assert not cohort.members.filter(patient__code="T-a001").exists()
-    assert cohort.characteristics["rows"][3] == {"label": "Patient, of labelled visits", "cells": ["5 (42%)"] * 2}
+    assert cohort.characteristics["rows"][3] == {"label": "Of those, “patient”", "cells": ["5 (42%)"] * 2}
 
 
 def test_corrections_leave_a_frozen_cohort_alone_and_show_as_drift(world):

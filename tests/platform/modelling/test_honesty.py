@@ -103,8 +103,8 @@ def test_a_model_that_saw_one_simulated_patient_says_so_and_never_scores_a_real_
 def test_without_a_model_the_page_has_the_measures_and_says_what_is_needed(world):
     versions.deactivate(world.analyst, world.model, "Not fit for use")
     page = report_of(world.patient)
-    assert "No model is active yet. It takes 8 patients with a study group." in page
-    assert "Size" in page and "data-probability" not in page
+    assert "No model is active yet. To train one: It takes 8 patients with a study group." in page
+    assert "<dt>Size (µV)</dt>" in page and "data-probability" not in page
 
 
 def test_a_model_of_an_earlier_engine_version_scores_nothing(world, monkeypatch):

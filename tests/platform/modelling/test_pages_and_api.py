@@ -1,4 +1,5 @@
 import csv
+import datetime as dt
 import io
 import re
 
@@ -6,12 +7,15 @@ import pytest
 from django.urls import reverse
 
 from evokebase.accounts.models import AuditEvent
+from evokebase.assessments.models import Assessment
 from evokebase.dashboards.modelling.forms import RunForm
+from evokebase.dashboards.modelling.measures import course_figures, measures_panel
 from evokebase.dashboards.modelling.tables import RUN_TABLES
 from evokebase.modelling import runs
 from evokebase.modelling.models import Cohort, Run
-from evokebase.registry.models import Patient
+from evokebase.registry.models import Patient, Visit
 from evokebase_analysis.engines import PACKAGES
+from evokebase_analysis.protocol import Measure
 from tests.support import factories, modelling
 
 
@@ -137,3 +141,18 @@ def test_the_api_goes_from_cohort_to_run_to_activation_to_rollback(world):
     clinician = factories.api(factories.user("clinician", world.a))
     assert clinician.post(f"/api/v1/models/{world.model.pk}/deactivate/", {"reason": "No"}).status_code == 403
     assert clinician.post("/api/v1/runs/retrain/", {"engine": "toy"}).status_code == 403
+
+
+def test_printed_measures_have_readable_titles_and_a_course_for_each_site(monkeypatch, toy_engine):
+    def tidy(_, measures):
+        return [Measure("rms_uv", value, "µV", "APB", side) for side, value in measures.items()]
+
+    monkeypatch.setattr(type(toy_engine), "tidy", tidy)
+    rows = [
+        Assessment(engine="toy", visit=Visit(pk=year, date=dt.date(year, 1, 1)), measures=measures)
+        for year, measures in ((2020, {"left": 25.0, "right": 3.14}), (2021, {"left": None, "right": 4.0}))
+    ]
+    table = measures_panel(rows[0]).context
+    assert (table["titles"], table["places"]) == (["RMS (µV)"], [("Left APB", "25.0"), ("Right APB", "3.1")])
+    ((_, figure),) = course_figures(rows)
+    assert {line["name"]: line["y"] for line in figure["data"]} == {"Left APB": [25, None], "Right APB": [3.14, 4]}

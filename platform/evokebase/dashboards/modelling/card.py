@@ -15,7 +15,7 @@ def estimate_card(request: HttpRequest, card: Card, *, heading: str = "", earlie
         return None
     row, estimate = card.assessment, card.estimate
     explain = hook(row.engine, "report", "estimate_panel")
-    replaced = Estimate.objects.filter(assessment=row.pk).exclude(pk=estimate.pk if estimate else None)
+    replaced = Estimate.objects.filter(assessment=row.pk).exclude(pk__in=[estimate.pk] if estimate else [])
     context = {
         "card": card,
         "about": row.about,

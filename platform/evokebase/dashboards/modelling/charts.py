@@ -6,7 +6,12 @@ from evokebase.dashboards.figures import BLUE, GREY, INK, PALETTE, VERMILION, ax
 from evokebase_analysis.bundle import Json
 from evokebase_analysis.protocol import About
 
-_GUIDE = {"mode": "lines", "line": {"color": GREY, "dash": "dot", "width": 1}, "hoverinfo": "skip", "showlegend": False}
+_GUIDE: Json = {
+    "mode": "lines",
+    "line": {"color": GREY, "dash": "dot", "width": 1},
+    "hoverinfo": "skip",
+    "showlegend": False,
+}
 _SYMBOLS = ("square", "diamond", "circle")
 _DASHES = ("solid", "dash")
 
@@ -88,9 +93,7 @@ def distribution(spread: Json, about: About) -> Json:
     ]
     step = 0.1 if max(map(max, shares)) <= 0.4 else 0.25
     ticks = [step * i for i in range(-10, 11)]
-    share = axis(
-        f"Share of the outcome's {about.case_noun}s (%)", tickvals=ticks, ticktext=[f"{abs(t):.0%}" for t in ticks]
-    )
+    share = axis("Share of each outcome (%)", tickvals=ticks, ticktext=[f"{abs(t):.0%}" for t in ticks])
     return figure(traces, barmode="overlay", xaxis=_share_axis("Predicted", _highest_risk(spread)), yaxis=share)
 
 
@@ -103,9 +106,7 @@ def decision(curve: Json, spread: Json, base_rate: float, about: About) -> Json:
     traces = [
         {"x": curve["thresholds"], "y": y, "name": name, "mode": "lines", "line": line} for name, y, line in lines
     ]
-    benefit = axis(
-        f"Net benefit (true positives a {about.case_noun})", range=[-base_rate / 4, base_rate * 1.08], hoverformat=".3f"
-    )
+    benefit = axis(f"Net benefit (per {about.case_noun})", range=[-base_rate / 4, base_rate * 1.08], hoverformat=".3f")
     return figure(traces, hovermode="x unified", xaxis=_share_axis("Threshold", _highest_risk(spread)), yaxis=benefit)
 
 
@@ -144,7 +145,7 @@ def forest(labels: Sequence[str], series: Mapping[str, Sequence[Json | None]], r
                 "y0": 0,
                 "y1": 1,
                 "line": {**_GUIDE["line"], "dash": dash},
-            }  # type: ignore[dict-item]
+            }
             for x, dash in rules
         ],
         annotations=[

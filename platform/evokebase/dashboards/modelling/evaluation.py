@@ -56,7 +56,7 @@ def settings_rows(run: Run) -> Iterator[Json]:
     def shown(value: object) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
-        return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        return ", ".join(map(shown, value)) if isinstance(value, list | tuple) else str(value).removesuffix(".0")
 
     for kind, values in ((Options, run.options), (get_engine(run.engine).learner.settings_class, run.settings)):
         known = described(kind)

@@ -64,7 +64,7 @@ class NumberList(forms.CharField):
 
 
 def _field(default: Any, about: Description, initial: Any) -> forms.Field:
-    origin = "Our choice; the paper is silent." if about.ours else ""
+    origin = "Our choice, not the paper's." if about.ours else ""
     if not about.ours and initial != (list(default) if isinstance(default, tuple) else default):
         origin = f"The paper has {NumberList().prepare_value(default)}."
     common: Json = {"label": about.label, "help_text": f"{about.help} {origin}".strip(), "initial": initial}
@@ -91,7 +91,7 @@ class RunForm(forms.Form):
 
     def __init__(self, data: Any, engine: str, preset: str) -> None:
         super().__init__(data)
-        self.kinds = {"option": Options, "setting": get_engine(engine).learner.settings_class}
+        self.kinds: dict[str, type[Any]] = {"option": Options, "setting": get_engine(engine).learner.settings_class}
         chosen = {"option": vars(Options()), "setting": preset_settings(engine, preset)}
         for group, kind in self.kinds.items():
             for name, (default, about) in described(kind).items():

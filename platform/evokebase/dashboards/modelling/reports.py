@@ -17,17 +17,15 @@ from evokebase.assessments.models import Assessment
 from evokebase.assessments.tasks import unfinished_analysis
 from evokebase.dashboards import figures
 from evokebase.dashboards.common import Request
+from evokebase.dashboards.hooks import hook
 from evokebase.dashboards.modelling.card import estimate_card
 from evokebase.dashboards.modelling.evaluation import cohort_context, evaluation_context, settings_rows
+from evokebase.dashboards.modelling.measures import course_figures, measures_panel
 from evokebase.dashboards.modelling.tables import download
-from evokebase.dashboards.tags import NOTHING
 from evokebase.modelling.cards import Card, card_for, cards_for
 from evokebase.modelling.models import Run
 from evokebase.registry.models import EdssScore, Patient
 from evokebase_analysis.bundle import Json
-from evokebase_analysis.engines import get_engine
-from evokebase_analysis.protocol import Measure
-from evokebase_analysis.validation.inputs import three_digits
 
 
 def _inline(*names: str) -> SafeString:
@@ -45,6 +43,7 @@ def run_report(request: Request, run_id: int) -> HttpResponse:
         "styles": _inline("evokebase/site.css", "evokebase/components.css", "evokebase/modelling.css"),
         "plotly": mark_safe(settings.PLOTLY_JS.read_text(encoding="utf-8")),
         "scripts": _inline("evokebase/figures.js"),
+        "outcome": [f"modelling/outcomes/{run.engine}.html", "modelling/parts/any_outcome.html"],
         "standalone": True,
     }
     response = download(request, run, "report.html", "text/html")
@@ -52,38 +51,30 @@ def run_report(request: Request, run_id: int) -> HttpResponse:
     return response
 
 
-def _shown(value: float | None) -> str:
-    return NOTHING if value is None else three_digits(value)
-
-
-def _pivot(measures: list[Measure]) -> Json:
-    """A row for each place and a column for each measure; those of no place are listed apart."""
-    placed = [m for m in measures if m.site or m.side]
-    columns = list(dict.fromkeys((m.name, m.unit) for m in placed))
-    values = {(m.side, m.site, m.name, m.unit): _shown(m.value) for m in placed}
-    return {
-        "whole": [(m.name.replace("_", " "), _shown(m.value), m.unit) for m in measures if not (m.site or m.side)],
-        "columns": [(name.replace("_", " "), unit) for name, unit in columns],
-        "rows": [
-            (" ".join(place).strip(), [values.get((*place, *column), NOTHING) for column in columns])
-            for place in dict.fromkeys((m.side, m.site) for m in placed)
-        ],
-    }
-
-
 def _section(request: Request, cards: list[Card]) -> dict[str, Any]:
+    """The last visit in full, and the course that led to it. Nothing shows of a test that awaits the reader."""
     about, last = cards[-1].assessment.about, cards[-1].assessment.visit_id
+    own = hook(about.key, "panels", "print_panel") or (lambda _, row: measures_panel(row))
     latest = [
         {
             "row": card.assessment,
-            "measures": None if card.assessment.error else _pivot(get_engine(about.key).tidy(card.assessment.measures)),
+            "blind": card.state == "blind",
+            "measures": None if card.assessment.error or card.state == "blind" else own(request, card.assessment),
             "estimate": estimate_card(request, card, earlier=False),
         }
         for card in cards
         if card.assessment.visit_id == last
     ]
-    earlier = [card for card in reversed(cards) if card.assessment.visit_id != last and card.state != "hidden"]
-    return {"about": about, "latest": latest, "earlier": earlier}
+    return {
+        "about": about,
+        "latest": latest,
+        "course": list(course_figures([card.assessment for card in cards if card.state != "blind"])),
+        "earlier": [
+            card
+            for card in reversed(cards)
+            if card.assessment.visit_id != last and card.state not in ("hidden", "no_model")
+        ],
+    }
 
 
 def _edss(scores: list[EdssScore]) -> Json:

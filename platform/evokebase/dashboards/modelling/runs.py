@@ -44,7 +44,7 @@ def new_run(request: Request, cohort_id: int) -> HttpResponse:
         raise Http404
 
     def start(valid: RunForm) -> None:
-        chosen = {"settings": valid.values("setting"), "options": valid.values("option")}
+        chosen: dict[str, Any] = {"settings": valid.values("setting"), "options": valid.values("option")}
         started.append(runs.start_run(request.user, cohort, seed=valid.cleaned_data["seed"], **chosen))
 
     form = RunForm(posted(request), cohort.engine, preset)
@@ -65,7 +65,7 @@ def retrain(request: Request) -> HttpResponse:
     except ValidationError as refusal:
         about = get_engine(engine).about
         reasons = " ".join(refusal.messages)
-        needs = "" if about.needs in reasons else about.needs
+        needs = "" if about.needs in reasons else f"It needs: {about.needs}"
         messages.error(request, f"No {engine.upper()} model can be trained yet. {reasons} {needs}")
         return redirect("models")
 

@@ -92,7 +92,7 @@ def activate(request: Request, run_id: int) -> HttpResponse:
     whom = "simulated patients, and never a real one" if run.simulated else "the patients of every centre"
     intro = [
         f"“{figures['label']}” from {run} will score {whom}.",
-        f"It replaces {current}, whose estimates stay on record." if current else "",
+        f"It replaces {current} (“{current.label}”), whose estimates stay on record." if current else "",
         *(found["text"] for found in figures["findings"] if found["warning"]),
     ]
     return _reason_page(

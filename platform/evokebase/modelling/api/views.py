@@ -2,7 +2,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from django.core.exceptions import ValidationError
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import QuerySet
 from django_filters import rest_framework as filters
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
@@ -183,13 +183,12 @@ class EstimateFilter(filters.FilterSet):  # type: ignore[misc]
 class EstimateViewSet(ScopedViewSet[Estimate]):
     """Every estimate that was ever made. `current=true` gives those that the pages show."""
 
-    queryset = Estimate.objects.select_related("model", "assessment__patient").defer(
-        "assessment__arrays", "assessment__measures", "assessment__inputs"
+    queryset = (
+        Estimate.objects.marking_current()
+        .select_related("model", "assessment__patient")
+        .defer("assessment__arrays", "assessment__measures", "assessment__inputs", "model__headline")
     )
     serializer_class = shapes.EstimateSerializer
     filterset_class = EstimateFilter
     read_action = Action.ESTIMATES
     audit_kind = "estimate"
-
-    def get_queryset(self) -> QuerySet[Estimate]:
-        return super().get_queryset().annotate(current=Exists(Estimate.objects.current().filter(pk=OuterRef("pk"))))

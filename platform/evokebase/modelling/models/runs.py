@@ -51,6 +51,11 @@ class Run(Pooled):
         return f"run {self.pk}"
 
     @property
+    def libraries(self) -> str:
+        names = sorted(self.versions.keys() - {"evokebase", "source", "engine"})
+        return ", ".join(f"{name} {self.versions[name]}" for name in names)
+
+    @property
     def first_model(self) -> Any:
         """That of the recommended variant; None until the run is done."""
         return min(self.models.all(), key=lambda model: model.number, default=None)

@@ -1,7 +1,7 @@
 from typing import Any, ClassVar, Self
 
 from django.db import models
-from django.db.models import F, Q
+from django.db.models import Case, F, Q, When
 from django.db.models.functions import Now
 from django.urls import reverse
 
@@ -109,6 +109,14 @@ class Basis(models.TextChoices):
     SEEN = "seen", "Seen: the model was trained on this patient, so the estimate may look better than it is."
 
 
+_CURRENT = Q(
+    Q(model__simulated=False) | Q(assessment__patient__simulated=True),
+    latest=True,
+    model__active=True,
+    case_digest=F("assessment__case_digest"),
+)
+
+
 class EstimateQuerySet(ScopedQuerySet["Estimate"]):
     def restrict(self, user: Any, action: Action = Action.ESTIMATES) -> Self:
         """Never to a coordinator, nor to a clinician who has yet to rate the test."""
@@ -117,12 +125,11 @@ class EstimateQuerySet(ScopedQuerySet["Estimate"]):
 
     def current(self) -> Self:
         """Those of an active model for the inputs as they now are."""
-        return self.filter(
-            Q(model__simulated=False) | Q(assessment__patient__simulated=True),
-            latest=True,
-            model__active=True,
-            case_digest=F("assessment__case_digest"),
-        )
+        return self.filter(_CURRENT)
+
+    def marking_current(self) -> Self:
+        """Adds `current`. As a CASE it is tested row by row, so a page of them does not join the whole tables."""
+        return self.annotate(current=Case(When(_CURRENT, then=True), default=False))
 
 
 class Estimate(models.Model):
