@@ -9,6 +9,7 @@ from evokebase.imports.comparison import Comparison, Step
 from evokebase.imports.kinds import KINDS, Kind, json_value
 from evokebase.imports.models import Effect, Import
 from evokebase.imports.staging import Progress
+from evokebase.jobs import statistics
 from evokebase.jobs.queue import BULK, URGENT
 from evokebase.registry.models import Channel, Patient, announce
 from evokebase_analysis.bundle import Json
@@ -52,6 +53,8 @@ def store(upload: Import, comparison: Comparison, progress: Progress) -> None:
                 above = {kind.link: ids[kind.parent, key[:-1]]} if kind.parent else {"centre_id": upload.centre_id}
                 rows[key] = kind.model(**{kind.field: key[-1], **step.entry.values, **above})
         kind.model.objects.bulk_create(rows.values(), batch_size=_BATCH)
+        if rows:
+            statistics.refresh()  # The audit trail's triggers join the next kind's rows to these.
         ids |= {(kind.name, key): row.pk for key, row in rows.items()}
         for step in steps:
             patient_id = None if kind.name == "site" else ids["patient", step.entry.key[:1]]
@@ -60,6 +63,7 @@ def store(upload: Import, comparison: Comparison, progress: Progress) -> None:
     _copy_signals(upload, [(ids["recording", entry.key], entry.signal) for entry in recordings], progress)
     Effect.objects.bulk_create(effects, batch_size=_BATCH)
     recompute(upload, effects)
+    statistics.refresh()
 
 
 def _effect(upload: Import, kind: Kind, step: Step, created: object, patient_id: int | None) -> Effect:

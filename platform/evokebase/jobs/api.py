@@ -1,3 +1,4 @@
+from django_filters import rest_framework as filters
 from rest_framework import serializers
 
 from evokebase.accounts.api import ScopedViewSet
@@ -15,9 +16,17 @@ class JobSerializer(serializers.ModelSerializer[Job]):
         ]  # fmt: skip
 
 
+class JobFilter(filters.FilterSet):  # type: ignore[misc]
+    centre = filters.CharFilter("centre__code")
+
+    class Meta:
+        model = Job
+        fields = ["state", "kind", "key"]
+
+
 class JobViewSet(ScopedViewSet[Job]):
     """Background work at the caller's centres, and the work across centres that the caller started."""
 
     queryset = Job.objects.select_related("centre")
     serializer_class = JobSerializer
-    filterset_fields = ["state", "kind", "key"]
+    filterset_class = JobFilter

@@ -51,7 +51,9 @@ app.add_defaults(_configuration)
 @cache
 def _client(url: str) -> redis.Redis:
     url = url.replace("redis+socket://", "unix://", 1)
-    return redis.Redis.from_url(url, socket_connect_timeout=1, socket_timeout=1, retry=Retry(NoBackoff(), 1))
+    # A connection from before a restart deserves a second try, and a server that hangs does not.
+    retry = Retry(NoBackoff(), 1, (redis.ConnectionError,))
+    return redis.Redis.from_url(url, socket_connect_timeout=1, socket_timeout=1, retry=retry)
 
 
 def client() -> redis.Redis:
@@ -59,9 +61,11 @@ def client() -> redis.Redis:
     return _client(settings.REDIS_URL)
 
 
-def wake(queue: str) -> None:
+def wake(queue: str, *, unless_pending: bool = False) -> None:
     """Tell a worker that there is work. If the broker is down, a later sweep does."""
     try:
-        app.send_task(WORK, args=[queue], queue=queue, retry=False)
+        # Asked in any case: of a broker that hangs, our client learns much sooner than Celery's.
+        if not (client().llen(queue) and unless_pending):
+            app.send_task(WORK, args=[queue], queue=queue, retry=False)
     except (OperationalError, redis.RedisError, OSError) as error:
         logger.warning("The broker did not answer, so queued work waits for it: %s", error)

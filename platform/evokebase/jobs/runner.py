@@ -8,7 +8,7 @@ import datetime as dt
 import logging
 from contextlib import suppress
 
-from django.db import DatabaseError, InterfaceError, connection, transaction
+from django.db import DatabaseError, IntegrityError, InterfaceError, connection, transaction
 from django.db.models.functions import Now
 from django.utils import timezone
 
@@ -19,6 +19,12 @@ from evokebase_analysis.errors import InputError, TrainingError
 logger = logging.getLogger(__name__)
 
 MAX_ATTEMPTS = 4
+LOST = "Its process ended or lost the database before the job was done. It may have run out of memory."
+_HELD_UNDER_A_NAME = """
+SELECT jobs_job.* FROM jobs_job, pg_locks JOIN pg_stat_activity USING (pid)
+WHERE jobs_job.state = 'running' AND locktype = 'advisory' AND granted AND application_name = %s
+  AND classid::bigint << 32 | objid::bigint = hashtextextended(concat_ws(' ', 'job', kind, key), 0)
+"""
 
 
 def _lock(function: str, job: Job) -> bool:
@@ -69,7 +75,26 @@ def recover_lost() -> None:
     for job in Job.objects.filter(state=State.RUNNING):
         with transaction.atomic():
             if _lock("pg_try_advisory_xact_lock", job):
-                _retry_or_fail(job, "The worker stopped before the job ended. It may have run out of memory.")
+                _retry_or_fail(job, LOST)
+
+
+def hand_back(job: Job) -> None:
+    """Queue a running job again, without counting the attempt.
+
+    Its process stops when it next reports progress. Until then it keeps the lock, so no other can start the job.
+    """
+    waiting = {"state": State.QUEUED, "progress": 0, "message": ""}
+    try:
+        with transaction.atomic():
+            _this_attempt(job).update(**waiting, attempts=job.attempts - 1)
+    except IntegrityError:  # The same job waits already, and only one of them can be untried.
+        _this_attempt(job).update(**waiting)
+
+
+def hand_back_all(application_name: str) -> None:
+    """The jobs of every connection with this name."""
+    for job in Job.objects.raw(_HELD_UNDER_A_NAME, [application_name]):
+        hand_back(job)
 
 
 def _this_attempt(job: Job) -> JobQuerySet:

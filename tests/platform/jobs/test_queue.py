@@ -5,7 +5,7 @@ import pytest
 from django.db import connection, transaction
 from django.utils import timezone
 
-from evokebase.jobs import broker, queue, runner, tasks
+from evokebase.jobs import broker, queue, runner, statistics, tasks
 from evokebase.jobs.models import Job
 from evokebase_analysis.errors import InputError
 from tests.support import factories as make
@@ -139,3 +139,13 @@ def test_healthz_waits_for_a_real_worker_which_then_does_the_work(client, reques
     make.wait_until(lambda: client.get("/healthz").status_code == 200)
     make.wait_for_jobs()
     assert Job.objects.get(pk=job.pk).state == "done"
+
+
+def test_the_planner_learns_of_a_bulk_write_before_it_commits(db):
+    with connection.cursor() as cursor:
+        cursor.execute("CREATE TABLE bulk (n int); ANALYZE bulk")
+        for more, known in ((1000, 1000), (0, 1000), (2000, 3000)):
+            cursor.execute("INSERT INTO bulk SELECT generate_series(1, %s)", [more])
+            statistics.refresh()
+            cursor.execute("SELECT reltuples FROM pg_class WHERE relname = 'bulk'")
+            assert cursor.fetchone() == (known,)
