@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from evokebase.cli.options import Subparsers, add_command, add_data_dir
+from evokebase.local import LocalError
 
 
 def register(subparsers: Subparsers) -> None:
@@ -31,6 +32,8 @@ def _bar(doing: str, total_bytes: int | None = None) -> Iterator[Callable[[int],
 
 
 def backup(args: argparse.Namespace) -> None:
+    from django.db import ProgrammingError
+
     from evokebase.local.instance import connected
 
     # So that a scheduler's time-out leaves no partial file.
@@ -38,7 +41,10 @@ def backup(args: argparse.Namespace) -> None:
     with connected(args.data_dir), _bar("Saving") as progress:
         from evokebase.local.backups.saving import back_up
 
-        manifest = back_up(args.file, progress)
+        try:
+            manifest = back_up(args.file, progress)
+        except ProgrammingError as error:
+            raise LocalError(f"Nothing was saved. The database said: {str(error).splitlines()[0]}") from error
     print(f"Saved {args.file}, {args.file.stat().st_size / 1e6:,.1f} MB ({manifest}).")
 
 
