@@ -5,7 +5,7 @@ export PORT DATA_DIR PYTHON
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --disable-pip-version-check --quiet
 
-.PHONY: install install-dev demo test lint
+.PHONY: install install-dev demo test test-installed lint
 
 install: .venv/installed
 
@@ -15,8 +15,12 @@ install-dev: .venv/installed-dev
 demo: install
 	@exec $(BIN)/evokebase demo --port "$$PORT" $${DATA_DIR:+--data-dir "$$DATA_DIR"}
 
+# By file, so that what a file's tests share is built once.
 test: install-dev
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+test-installed: install-dev
+	$(BIN)/python -m pytest .ci/test_installed.py $(ARGS)
 
 lint: install-dev
 	$(BIN)/ruff check

@@ -30,11 +30,11 @@ def evokebase(*arguments, cwd=None, **variables):
     return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=180)
 
 
-def until(condition, timeout_s=120):
+def until(condition, timeout_s=120, pause_s=0.05):
     deadline = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline, "Gave up waiting."
-        time.sleep(0.05)
+        time.sleep(pause_s)
     return result
 
 
@@ -78,13 +78,13 @@ class Supervised:
 
 
 @contextmanager
-def supervised(command, data_dir, port=None, **variables):
+def supervised(command, data_dir, port=None, program=EVOKEBASE, **variables):
     """Yields once the address is printed."""
     port = port or free_port()
     output_path = data_dir.parent / f"{data_dir.name}.output"
     with output_path.open("w") as output:
         process = subprocess.Popen(
-            [*EVOKEBASE, command, "--data-dir", str(data_dir), "--port", str(port)],
+            [*program, command, "--data-dir", str(data_dir), "--port", str(port)],
             env=operator_environment(**variables),
             stdin=subprocess.DEVNULL,
             stdout=output,
