@@ -65,15 +65,12 @@ def _section(request: Request, cards: list[Card]) -> dict[str, Any]:
         for card in cards
         if card.assessment.visit_id == last
     ]
+    earlier = [card for card in reversed(cards) if card.assessment.visit_id != last]
     return {
         "about": about,
         "latest": latest,
         "course": list(course_figures([card.assessment for card in cards if card.state != "blind"])),
-        "earlier": [
-            card
-            for card in reversed(cards)
-            if card.assessment.visit_id != last and card.state not in ("hidden", "no_model")
-        ],
+        "earlier": earlier if any(card.estimate for card in earlier) else [],
     }
 
 
