@@ -31,14 +31,16 @@ READERS: tuple[Reader, ...] = (edf, matlab, nihon_kohden, brainvision, keypoint,
 def identify(path: Path, head: bytes) -> Reader | list[TableSpec] | None:
     """What a file that is neither an archive nor a workbook holds."""
     text = preview_text(head)
+    if particular := next((reader for reader in READERS[:-1] if reader.recognises(head, text)), None):
+        return particular
     if text and len(head) == HEAD_BYTES and text.count("\n") < 8:
         # With a row a sweep, the header alone can be longer than the usual first look.
         with path.open("rb") as file:
             text = preview_text(file.read(_WIDE_HEAD_BYTES))
-    reader = next((reader for reader in READERS if reader.recognises(head, text)), None)
-    if text and reader in (None, sweep_table):
-        return registry_specs(grid_of(text)) or reader
-    return reader
+    if not text.strip():
+        return None
+    grid = grid_of(text)
+    return registry_specs(grid) or (sweep_table if sweep_table.holds_sweeps(grid) else None)
 
 
 def identify_sheet(grid: Grid) -> Reader | list[TableSpec] | None:

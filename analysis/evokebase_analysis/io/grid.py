@@ -16,6 +16,7 @@ from evokebase_analysis.io.workbook import is_workbook, read_sheets
 HEAD_BYTES = 16_384
 _SEPARATORS = ("\t", ";", ",", "|")
 _PLAIN = re.compile(r"[-+.,;|\t0-9A-Za-z_]*")  # Nothing in such a line needs cleaning.
+_NUMERIC = "-+.,0123456789eE"
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -92,6 +93,9 @@ def split_line(line: str, separator: str | None) -> list[str]:
         cells = line.split(separator)
         if _PLAIN.fullmatch(line) and ("\t" not in line or separator == "\t"):
             return cells
+        if separator:  # A row of samples needs cleaning only in its description.
+            unclean = line.rstrip(_NUMERIC + separator).count(separator) + 1
+            return [*map(clean, cells[:unclean]), *cells[unclean:]]
     return [clean(cell) for cell in cells]
 
 

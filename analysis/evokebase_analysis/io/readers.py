@@ -8,11 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from evokebase_analysis.errors import InputError
-from evokebase_analysis.io import keypoint, sweep_table
+from evokebase_analysis.io import sweep_table
 from evokebase_analysis.io.cutting import with_sweeps
 from evokebase_analysis.io.dates import NO_DATE
-from evokebase_analysis.io.discovery import discover, is_archive, unrecognised
-from evokebase_analysis.io.formats import Reader, identify, identify_sheet
+from evokebase_analysis.io.discovery import Found, discover, is_archive, unrecognised
+from evokebase_analysis.io.formats import READERS, Reader, identify, identify_sheet
 from evokebase_analysis.io.grid import read_grid, read_head
 from evokebase_analysis.io.limits import SPAN_S
 from evokebase_analysis.io.problems import EXPORT_AGAIN, reading
@@ -38,6 +38,13 @@ def read_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
         return _finished(reader.read(main, options), options)
 
 
+def read_found(found: Found, options: ReadOptions) -> Recording:
+    """As `read_recording`, for what `discover` has recognised already."""
+    reader = next(reader for reader in READERS if found.format == reader.FORMAT)
+    with reading(found.path):
+        return _finished(reader.read(found.path, replace(options, sheet=found.sheet)), options)
+
+
 def _reader_for(path: Path, head: bytes, options: ReadOptions) -> tuple[Reader, Path]:
     is_book = is_workbook(path, head)
     what = identify_sheet(read_grid(path, options, [], sweep_table.holds_sweeps)) if is_book else identify(path, head)
@@ -61,10 +68,7 @@ def _read_container(path: Path, options: ReadOptions) -> Recording:
             raise contents[0].problem
         if len(found) != 1:
             raise InputError(f"It holds {len(found) or 'no'} recordings", remedy="Give one at a time." * bool(found))
-        if found[0].format == keypoint.FORMAT:
-            recording = _finished(keypoint.read(found[0].path, options), options)
-        else:
-            recording = read_recording(found[0].path, replace(options, sheet=found[0].sheet))
+        recording = read_found(found[0], options)
         return recording
     finally:
         if recording is not None and recording.continuous is not None:
