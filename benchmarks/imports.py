@@ -142,6 +142,7 @@ def load_text(path: Path) -> None:
 
 
 def main() -> None:
+    sys.stdout.reconfigure(line_buffering=True)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scales", type=float, nargs="*", default=[1, 10], help="multiples of the MEP paper's size")
     parser.add_argument("--hours", type=float, default=17, help="of 32 channels at 256 Hz; 17 make 1 GB, 0 none")

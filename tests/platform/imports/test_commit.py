@@ -117,7 +117,8 @@ def test_flat_sweeps_of_two_limbs_are_no_copies(centre, coordinator):
     flat = {f"{s}.csv": sweep_file(Signal(0 * sweep().samples_uv, 4000, site="AH", side=s)) for s in ("left", "right")}
     imported(coordinator, centre, flat, **WHOSE)
     assert Sweep.objects.count() == 2
-    assert not warnings(previewed(coordinator, centre, flat, patient="P2", date="2020-01-01"))
+    said = warnings(previewed(coordinator, centre, flat, patient="P2", date="2020-01-01"))
+    assert said == "Flat, and so of no use: sweep 1."
     assert previewed(coordinator, centre, flat, **WHOSE).counts["created"] == {}
 
 

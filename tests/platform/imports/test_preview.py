@@ -121,6 +121,11 @@ def test_all_problems_are_listed_with_file_and_row_and_nothing_can_be_stored(cen
     assert not Patient.objects.exists()
 
 
+def test_ratings_under_an_unknown_header_do_not_pass_for_tests(centre, coordinator):
+    upload = previewed(coordinator, centre, {"a.csv": "patient,date,onset_s,rater,Oordeel\nP1,2020-01-01,65,R1,no\n"})
+    assert questions(upload) == ["columns.score"]
+
+
 def test_a_bad_file_can_be_left_out(centre, coordinator):
     upload = previewed(coordinator, centre, {"good.csv": sweep_file(), "bad.edf": b""}, **WHOSE)
     assert "empty" in causes(upload)
@@ -131,7 +136,9 @@ def test_a_table_of_sweeps_with_patients_and_dates_of_its_own_is_split(centre, c
     header = "patient,date,muscle,side,rate_hz,unit," + ",".join(f"s{n}" for n in range(400))
     owners = [("P1", "2020-01-01"), ("P2", "2020-01-01"), ("p1", "2021-01-01"), ("P1", "2020-01-01")]
     rows = [f"{p},{d},APB,left,4000,uV,{','.join(map(str, sweep(n).samples_uv))}" for n, (p, d) in enumerate(owners)]
-    imported(coordinator, centre, {"all.csv": "\n".join([header, *rows])})
+    upload = previewed(coordinator, centre, {"all.csv": "\n".join([header, *rows])})
+    assert "two patients" not in warnings(upload)
+    committed(upload)
     assert (Patient.objects.count(), Visit.objects.count()) == (2, 3)
     second = Sweep.objects.get(recording__visit__patient__code="P1", recording__visit__date="2020-01-01", index=1)
     assert np.array_equal(second.signal().samples_uv, sweep(3).samples_uv)

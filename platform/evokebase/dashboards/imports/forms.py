@@ -63,6 +63,8 @@ class PreviewForm(forms.Form):
         first, option = group[0], group[0]["option"]
         field = field_for(option, choices=first["choices"], blank="Choose…")
         field.widget.attrs["data-option"] = option
+        if option == "site" and {SWEEP_SITES[code].kind for code in first["choices"]} == {"sole"}:
+            field.label = "Site"
         if option == "patient":
             field.help_text = "A code that the centre lacks registers a new patient. Never a name."
         targets = [_path(problem["file"], option, problem["channel"]) for problem in group]

@@ -11,7 +11,8 @@ WIDTH, HEIGHT = 240, 70
 _MOST_SWEEPS = 6
 _MOST_CHANNELS = 4
 _SHOWN_S = 10.0
-_ARTEFACT_MS = 4.0
+# A magnetic pulse is brief; the electrical stimulus of a reflex is a train.
+_ARTEFACT_MS, _TRAIN_MS = 4.0, 40.0
 
 
 def _path(values: FloatArray, low: float, high: float, top: float = 0, height: float = HEIGHT) -> str:
@@ -21,16 +22,19 @@ def _path(values: FloatArray, low: float, high: float, top: float = 0, height: f
     falling = np.append(np.diff(pairs.mean(axis=1)) < 0, False)
     pairs[falling] = pairs[falling, ::-1]
     ys = top + 1 + (height - 2) * np.clip((high - pairs.ravel()) / ((high - low) or 1), 0, 1)
-    return "M" + " ".join(f"{x:.0f},{y:.1f}" for x, y in zip(np.linspace(0, WIDTH, ys.size), ys, strict=True))
+    return "M" + ("%.0f,%.1f " * ys.size) % tuple(
+        np.column_stack([np.linspace(0, WIDTH, ys.size), ys]).ravel().tolist()
+    )
 
 
 def sweep_plot(sweeps: Sequence[Sweep]) -> Json:
     """The largest sweeps over one another, scaled to the response and not to the stimulus artefact."""
     first = sweeps[0]
+    artefact_ms = _TRAIN_MS if first.site.startswith("site") else _ARTEFACT_MS
     alike = [sweep for sweep in sweeps[:200] if (sweep.start_ms, sweep.end_ms) == (first.start_ms, first.end_ms)]
 
     def measured(sweep: Sweep) -> FloatArray:
-        kept: FloatArray = sweep.samples_uv[np.abs(sweep.times_ms) > _ARTEFACT_MS]
+        kept: FloatArray = sweep.samples_uv[np.abs(sweep.times_ms) > artefact_ms]
         return kept if kept.size else sweep.samples_uv
 
     drawn = sorted(alike, key=lambda sweep: -np.ptp(measured(sweep)))[:_MOST_SWEEPS]

@@ -9,7 +9,8 @@ from evokebase.imports.reading.sweeps import take_sweeps
 from evokebase.imports.reading.tables import CONVENTIONS, recall_convention
 from evokebase_analysis.engines import PACKAGES, get_engine
 from evokebase_analysis.errors import InputError
-from evokebase_analysis.io import Recording, problems_of, read_recording, sweep_table
+from evokebase_analysis.io import Recording, problems_of, sweep_table
+from evokebase_analysis.io.readers import read_found
 from evokebase_analysis.io.text import preview_text
 from evokebase_analysis.io.units import voltage_unit
 
@@ -35,8 +36,7 @@ def read_source(source: Source, stimuli: Stimuli) -> None:
         shown = (*_SCALE, *_CHOICES, "patient", "engine")
         source.card["values"] |= {option: source.value(option) for option in shown}
     _learn(source, layout, recording)
-    for warning in recording.warnings:
-        source.warn(warning)
+    source.pass_on(recording.warnings)
     source.card["format"] = recording.format
     if recording.sweeps:
         take_sweeps(source, recording)
@@ -59,7 +59,7 @@ def _read(source: Source, layout: str) -> Recording:
     expect = get_engine(engine).about.signal if engine in PACKAGES else "any"
     while True:
         try:
-            return read_recording(source.found.path, source.options(expect=expect))
+            return read_found(source.found, source.options(expect=expect))
         except InputError as error:
             if not any(_recall(source, layout, question) for question in problems_of(error)):
                 raise

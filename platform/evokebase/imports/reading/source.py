@@ -1,8 +1,11 @@
 """One file as it is being read, with all that is known of it from elsewhere."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from evokebase.imports.kinds import patient_key
 from evokebase.imports.memory import Memory
 from evokebase.imports.models import Import
 from evokebase.imports.plan import Place, Plan
@@ -12,6 +15,7 @@ from evokebase_analysis.io import Found, ReadOptions, Row
 
 _READ_OPTIONS = ("unit", "rate_hz", "start_ms", "variable", "channel", "marker", "date_order", "decimal", "encoding")
 _CARDS = 200
+_TWO_CODES = re.compile(r"The codes '(.*)' and '(.*)' were taken as two patients\.")
 
 
 @dataclass
@@ -79,6 +83,13 @@ class Source:
 
     def warn(self, text: str, *, serious: bool = False) -> None:
         self.plan.warn(self.place, text, serious=serious)
+
+    def pass_on(self, warnings: Iterable[str]) -> None:
+        """A reader's warnings. To a reader, codes that differ only in case are two patients; to the registry, one."""
+        for text in warnings:
+            codes = _TWO_CODES.fullmatch(text)
+            if not codes or patient_key(codes[1]) != patient_key(codes[2]):
+                self.warn(text, serious=bool(codes) or "encoding" in text)
 
     def tell_recalled(self, what: str) -> None:
         self.warn(f"Taken from this centre's earlier answers: {what}.", serious=True)

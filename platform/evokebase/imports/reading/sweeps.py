@@ -217,6 +217,8 @@ def _stage(source: Source, recording: Recording, engine: Engine, visit: Key, swe
         label = plain_label(sweep.channel, f"{sweep.site} {sweep.side}".strip(), recording.identifiers)
         values = {name: getattr(sweep, name) for name in DESCRIBED}
         described.append({**values, "channel": label, "index": index, **signal_facts(sweep.samples_uv)})
+    if flat := [str(sweep["index"] + 1) for sweep in described if sweep["flat"]]:
+        source.warn(f"Flat, and so of no use: sweep {', '.join(flat[:20])}.", serious=True)
     digest = samples.combined(s["digest"] + (s["site"] + s["side"] if s["flat"] else "") for s in described)
     values = recording_values(source, recording, engine)
     source.plan.add("recording", (*visit, digest), values, source.place, {"key": signal, "sweeps": described})

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from evokebase.imports.kinds import patient_key
 from evokebase.imports.plan import Place
 from evokebase.imports.reading.source import Source
-from evokebase_analysis.io import EDSS, PATIENTS, STIMULUS_TESTS, VISITS, Row, Table, TableSpec, read_table
+from evokebase_analysis.io import EDSS, PATIENTS, RATINGS, STIMULUS_TESTS, VISITS, Row, Table, TableSpec, read_table
 from evokebase_analysis.io.problems import plural
 from evokebase_analysis.io.specs import REGISTRY_TABLES
 
@@ -48,6 +48,8 @@ def read_registry_table(source: Source, lists: Lists) -> None:
     elif not name:
         fits_edss = {"date", "edss"} <= first.columns.keys() or "edss" in columns
         name = found.specs[0].name if found.specs else EDSS.name if fits_edss else None
+        if name == STIMULUS_TESTS.name and _has_raters_alone(source, first):
+            name = RATINGS.name
     if name is None:
         remedy = "Say what it lists, head its columns as the templates do, or leave it out."
         return source.ask("table", "The table's columns were not recognised", remedy, TABLE_NAMES)
@@ -71,8 +73,15 @@ def read_registry_table(source: Source, lists: Lists) -> None:
         "columns": {column: used.get(column, "") for column in offered},
         "unread": [header for header in headers if header not in used.values()],
     }
+    if source.card["unread"] and not table.problems:
+        source.warn(f"Columns that are not read: {', '.join(source.card['unread'][:20])}.")
     source.card["values"] |= {option: source.value(option) for option in CONVENTIONS}
     return None
+
+
+def _has_raters_alone(source: Source, table: Table) -> bool:
+    """Ratings whose scores stand under an unknown header would pass for a list of tests."""
+    return "stimulus" not in table.columns and "rater" in _read(source, RATINGS).columns
 
 
 def _columns(source: Source, layout: str, headers: list[str]) -> dict[str, str]:
@@ -148,8 +157,7 @@ def _take_besides(
 
 def _take(source: Source, spec: TableSpec, table: Table, lists: Lists) -> None:
     plan = source.plan
-    for warning in table.warnings:
-        source.warn(warning)
+    source.pass_on(table.warnings)
     if table.skipped:
         numbers = ", ".join(map(str, table.skipped[:12])) + (", …" if len(table.skipped) > 12 else "")
         why = f"No {'EDSS' if spec is EDSS else 'score'} in row {numbers}"
