@@ -67,20 +67,30 @@ def why_not_activate(model: ModelVersion) -> str:
     return ""
 
 
+def _active_beside(model: ModelVersion) -> ModelVersion | None:
+    return ModelVersion.objects.filter(engine=model.engine, simulated=model.simulated, active=True).first()
+
+
 def activate(user: Any, model: ModelVersion, reason: str) -> None:
     """Make it the engine's active model. Patients are rescored in the background, and old estimates are kept."""
     with transaction.atomic():
         model = _held(user, model)
         if model.active:
             raise ValidationError(f"{model} is active already.")
-        before = ModelVersion.objects.filter(engine=model.engine, simulated=model.simulated, active=True).first()
+        before = _active_beside(model)
+        if before and not before.allows(user, Action.MODEL):
+            raise ValidationError(
+                f"{before} is in use, and was trained at a centre where you are not an analyst. "
+                "An analyst of all its centres must deactivate or replace it."
+            )
         ModelVersion.objects.filter(pk=model.pk).update(replaced=before)
         _switch(user, Activation.Kind.ACTIVATE, before, model, reason)
 
 
 def activate_as_asked(user: Any, model: ModelVersion) -> None:
     """Carry out the activation that was asked for with the run, unless it may no longer be done."""
-    if model.allows(user, Action.MODEL) and not why_not_activate(model):
+    concerned = filter(None, (model, _active_beside(model)))
+    if all(one.allows(user, Action.MODEL) for one in concerned) and not why_not_activate(model):
         activate(user, model, model.run.activate_when_done)
 
 

@@ -15,6 +15,7 @@ from evokebase.modelling.cards import cards_for
 from evokebase.modelling.models import Activation, Estimate, ModelVersion
 from evokebase.modelling.selection import Criteria
 from evokebase.registry.models import Rating, StimulusTest
+from evokebase_analysis.engines import get_engine
 from evokebase_analysis.stats import auc
 from tests.support import factories, modelling
 from tests.support.toy.cohort import toy_patients, toy_visit
@@ -217,3 +218,17 @@ def test_new_labels_are_counted_and_two_models_are_compared_on_patients_that_nei
     client = factories.signed_in(world.analyst)
     assert "17 visits of 17 patients" in client.get(row.get_absolute_url()).text
     assert f"{expected:.2f}" in client.get(world.model.get_absolute_url()).text.split("Since training")[1]
+
+
+def test_one_centres_analyst_cannot_replace_the_model_of_all(world):
+    local = factories.user("analyst", world.a)
+    run = modelling.trained("toy", user=local, activate="Ours is better")
+    with pytest.raises(ValidationError, match="where you are not an analyst"):
+        versions.activate(local, run.first_model, "Ours is better")
+    assert ModelVersion.objects.get(active=True) == world.model
+
+
+@pytest.mark.parametrize("engine", ["mep", "nwr", "eeg"])
+def test_a_papers_figures_are_quoted_under_its_authors_name(engine):
+    about = get_engine(engine).about
+    assert about.paper.split(" et al")[0] in about.published
