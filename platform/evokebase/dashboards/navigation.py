@@ -2,7 +2,7 @@ from functools import partial
 from typing import Any
 
 from django.http import HttpRequest
-from django.urls import NoReverseMatch, reverse
+from django.urls import reverse
 
 from evokebase.accounts.access import Action, can
 from evokebase.dashboards import hooks
@@ -22,14 +22,7 @@ _STUDY = [
 
 
 def _links(user: Any, entries: list[tuple[str, str, Action]]) -> list[Link]:
-    links = []
-    for label, name, action in entries:
-        try:
-            if can(user, action):
-                links.append(Link(label, reverse(name)))
-        except NoReverseMatch:
-            pass
-    return links
+    return [Link(label, reverse(name)) for label, name, action in entries if can(user, action)]
 
 
 def _menu(request: HttpRequest) -> list[tuple[Link, bool]]:

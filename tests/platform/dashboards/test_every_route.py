@@ -23,7 +23,7 @@ PERSONAL = """
 # These take no id in their address, and show or change only what is at the caller's own centres.
 COLLECTIONS = """
     home home-overview jobs exports quality patients patient-new centres centre-new audit
-    cohorts cohort-new runs retrain models compare eeg:queue
+    cohorts cohort-new runs retrain models compare eeg:queue upload import-template api:import-list
     api:centre-list api:patient-list api:visit-list api:edssscore-list api:recording-list api:sweep-list
     api:stimulustest-list api:rating-list api:assessment-list api:job-list api:cohort-list api:cohort-preview
     api:run-list api:run-retrain api:model-list api:comparison-list api:estimate-list
@@ -40,6 +40,8 @@ ITEMS = """
     api:stimulustest-detail api:rating-detail api:assessment-detail api:job-detail api:cohort-detail api:cohort-drift
     api:run-detail api:run-cancel api:run-resume api:model-detail api:model-activate api:model-deactivate
     api:model-rollback api:comparison-detail api:estimate-detail
+    import import-files import-status import-discard import-undo import-report
+    api:import-detail api:import-answer api:import-commit api:import-discard api:import-undo
 """
 
 
