@@ -50,7 +50,7 @@ def test_the_installed_demo_runs_with_its_templates_and_static_files(source, tmp
     packages, programs = environment_with_the_dependencies(tmp_path / "venv"), tmp_path / "venv" / "bin"
     wanted = built_wheel(tmp_path / "dist") if source == "wheel" else f"git+{ROOT.as_uri()}"
     pip = [sys.executable, "-m", "pip", "--disable-pip-version-check", "--python", programs / "python"]
-    subprocess.run([*pip, "install", wanted], check=True)
+    subprocess.run([*pip, "install", "--quiet", wanted], check=True)
 
     templates = packages / "evokebase" / "templates"
     text = "".join(path.read_text() for path in templates.rglob("*.html"))

@@ -68,6 +68,8 @@ def web(args: argparse.Namespace) -> None:
         "threads": 8,
         "timeout": 120,
         "graceful_timeout": 20,
+        # At the default of 2 s, a script that polls every 2 s meets a connection just as it closes.
+        "keepalive": 75,
         "preload_app": True,
         "limit_request_line": 8190,
         "control_socket_disable": True,
