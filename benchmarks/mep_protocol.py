@@ -9,15 +9,13 @@ python benchmarks/mep_protocol.py compare    runs ours on the splits that the re
 import argparse
 import json
 import math
-import os
 import resource
 import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
 
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-
+import common  # noqa: F401  One thread a library, set before NumPy loads.
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
@@ -35,12 +33,16 @@ from evokebase_analysis.mep.inputs import MUSCLES
 from evokebase_analysis.mep.learning import LEARNER
 from evokebase_analysis.mep.learning.columns import LITERATURE, Recipe
 from evokebase_analysis.mep.learning.evaluation import evaluate, judge, split_rows, split_seed
-from evokebase_analysis.mep.learning.settings import TrainingSettings
+from evokebase_analysis.settings import from_json
 from evokebase_analysis.simulate.cohort import cases_of
 from evokebase_analysis.simulate.mep import paper_cohort
 
 SEED, PERCENT = 0, 80
 COLUMNS = ("key", "patient", "centre", "machine", "sex", "age_years", "label")
+
+
+def preset(name):
+    return from_json(LEARNER.settings_class, LEARNER.presets[name][1])
 
 
 def store(path, bundle):
@@ -124,7 +126,7 @@ def peak_memory():
 
 
 def compare(args):
-    cases, settings = cohort(args), TrainingSettings()
+    cases, settings = cohort(args), preset("paper")
     done = [Bundle.from_bytes(path.read_bytes()) for path in sorted(args.cache.glob("reference-*.bundle"))]
     if not done:
         raise SystemExit("The reference has finished no split.")
@@ -138,12 +140,11 @@ def compare(args):
     their_s = np.mean([split.meta["seconds"] for split in done])
     print(f"{len(done)} splits compared. The reference takes {their_s:.0f} s a split.")
     evaluate(cases, settings, SEED, 20, range(1))  # Loads the kernels.
-    for by_patient in (False, True):
-        start, own = time.process_time(), replace(settings, boruta_by_patient=by_patient)
+    for name in ("paper", "quick"):
+        start, own = time.process_time(), preset(name)
         ours = [evaluate(cases, own, SEED, PERCENT, range(i := split.meta["index"], i + 1)) for split in done]
         our_s = (time.process_time() - start) / len(done)
-        unit = "patient" if by_patient else "visit"
-        print(f"Boruta by {unit}: {our_s:.2f} s a split, {their_s / our_s:.0f} times faster")
+        print(f"Preset {name}: {our_s:.2f} s a split, {their_s / our_s:.0f} times faster")
         for model in sorted(theirs[0]):
             a = np.array([step.meta["splits"][0]["models"][model]["auc"] for step in ours])
             b = np.array([judged[model]["auc"] for judged in theirs])
@@ -154,7 +155,7 @@ def compare(args):
 
 def protocol(args):
     cases = cohort(args)
-    settings = TrainingSettings(args.splits or 100, tuple(args.sizes), boruta_by_patient=not args.by_visit)
+    settings = replace(preset(args.preset), splits=args.splits or 100, training_percent=tuple(args.sizes))
     evaluate(cases, settings, SEED, 20, range(1))  # Loads the kernels.
     steps, seconds = {}, dict.fromkeys(settings.sizes, 0.0)
     for step in LEARNER.protocol_steps(cases, settings):
@@ -181,7 +182,7 @@ if __name__ == "__main__":
     parser.add_argument("command", nargs="?", default="protocol", choices=commands)
     parser.add_argument("--splits", type=int, help="100 for the protocol, 20 for the reference")
     parser.add_argument("--sizes", type=int, nargs="+", default=[20, 30, 50, 80], help="training percentages")
-    parser.add_argument("--by-visit", action="store_true", help="Boruta draws visits, as in the paper")
+    parser.add_argument("--preset", default="paper", choices=LEARNER.presets, help="for the protocol's other settings")
     default = Path(tempfile.gettempdir()) / f"evokebase-mep-benchmark-{ENGINE.about.version}"
     parser.add_argument("--cache", type=Path, default=default, help="empty it when the simulator changes")
     args = parser.parse_args()

@@ -1,11 +1,9 @@
 """Mutual information and Boruta beside their peers, on one core: python benchmarks/selection.py [information|boruta]"""
 
 import argparse
-import os
 import time
 
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", RAYON_NUM_THREADS="1")
-
+import common  # noqa: F401  One thread a library, set before NumPy loads.
 import numpy as np
 from scipy.stats import spearmanr
 from sklearn.ensemble import RandomForestClassifier

@@ -69,8 +69,9 @@ class Boruta(SelectorMixin, TwoClassEstimator):  # type: ignore[misc]
             warnings.warn(
                 f"max_iter={self.max_iter} is too few rounds to confirm any of {columns} features", stacklevel=2
             )
-        confirmed, rejected = np.zeros(columns, dtype=bool), ~sample.codes.any(axis=1)
-        hits, history, best_shadows = np.zeros(columns, dtype=np.int64), [], []
+        confirmed, rejected = np.zeros(columns, dtype=bool), sample.codes.max(axis=1) == 0
+        hits, best_shadows = np.zeros(columns, dtype=np.int64), []
+        history: list[FloatArray] = []
         while len(history) < self.max_iter and (undecided := ~(confirmed | rejected)).any():
             # Further rounds are in vain once no feature could be confirmed even by a hit in each of them.
             if not too_few and bdtr(len(history) - hits[undecided].max(), self.max_iter, 0.5) >= level:

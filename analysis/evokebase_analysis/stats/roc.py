@@ -59,7 +59,7 @@ def weighted_aucs(y: ArrayLike, scores: ArrayLike, weights: ArrayLike) -> FloatA
     others = others[np.argsort(values[others])]
     below = np.zeros((counts.shape[0], others.size + 1))
     np.cumsum(counts[:, others], axis=1, out=below[:, 1:])
-    left, right = (values[others].searchsorted(values[event], side) for side in ("left", "right"))  # type: ignore[call-overload]
+    left, right = (values[others].searchsorted(values[event], side) for side in ("left", "right"))
     won = (counts[:, event] * (below[:, left] + below[:, right])).sum(axis=1) / 2
     pairs = counts[:, event].sum(axis=1) * below[:, -1]
     areas: FloatArray = np.divide(won, pairs, out=np.full(pairs.shape, np.nan), where=pairs > 0)

@@ -78,8 +78,10 @@ def bin_columns(table: NDArray[Any], bins: int) -> Binned:
     step = max(8, _VALUES_AT_ONCE // rows)
     for first in range(0, columns, step):
         block = slice(first, first + step)
-        values = np.array(table[:, block].T, dtype=np.float64, order="C")
-        _cut(values, np.sort(values, axis=1), codes[block], edges[block])
+        # Single precision sorts twice as fast, and the kernel is compiled for double alone.
+        values = np.array(table[:, block].T, dtype=np.float32 if table.dtype == np.float32 else float, order="C")
+        ordered = np.sort(values, axis=1)
+        _cut(np.asarray(values, dtype=float), np.asarray(ordered, dtype=float), codes[block], edges[block])
     return Binned(codes, edges)
 
 

@@ -13,7 +13,7 @@ VERSION, NAMES = features.BANK_VERSION, features.FEATURE_NAMES
 def is_current(cases: Cases) -> NDArray[np.bool_]:
     """Which cases' features are this bank's. Those of a frozen cohort may be older."""
     stated = np.array([context.get("bank", VERSION) == VERSION for context in cases.context], dtype=bool)
-    return stated & np.bool_(cases.inputs["features"].shape[2] == len(NAMES))
+    return stated if cases.inputs["features"].shape[2] == len(NAMES) else np.zeros_like(stated)
 
 
 def describe(name: str) -> Json:

@@ -122,4 +122,4 @@ def _waveform(inputs: Arrays, rows: Rows, muscle: str, feature: NDArray[np.int64
     """(rows, sides, features). A model with no waveform features never touches the bank."""
     if not feature.size:
         return np.empty((len(rows), 2, 0))
-    return np.asarray(inputs["features"][np.ix_(rows, MUSCLES[muscle], feature)], dtype=np.float64)
+    return np.asarray(inputs["features"][np.ix_(rows, np.array(MUSCLES[muscle]), feature)], dtype=np.float64)

@@ -37,7 +37,7 @@ def explain(bundle: Bundle, case: Cases) -> Explanation:
     factors: dict[str, Json] = {}
     for (recipe, _), parts in zip(forests.parts, forests.contributions(case.inputs, _ROW), strict=True):
         pushes = (parts[0] - model.arrays[f"usual_parts/{recipe.muscle}"]) * slope
-        for factor in _factors(recipe, case, pushes, history=forests.history):
+        for factor in _factors(model, recipe, case, pushes):
             # EDSS, age and the EDSS slope enter both muscles' forests.
             factor["push"] += factors.get(factor["key"], {}).get("push", 0)
             factors[factor["key"]] = factor
@@ -73,10 +73,10 @@ def _factor(key: str, label: str, finding: str, usual: str, push: float) -> Json
 
 def _span(quartiles: FloatArray, form: str, unit: str = "") -> str:
     """The middle half of the training visits."""
-    return "" if np.isnan(quartiles).any() else f"{quartiles[0]:{form}} to {quartiles[2]:{form}}{unit}"
+    return "" if np.isnan(quartiles).any() else f"{_value(quartiles[0], form)} to {_value(quartiles[2], form, unit)}"
 
 
-def _factors(recipe: Recipe, case: Cases, pushes: FloatArray, *, history: bool) -> Iterator[Json]:
+def _factors(model: Model, recipe: Recipe, case: Cases, pushes: FloatArray) -> Iterator[Json]:
     values, usual, word = recipe.measured(case.inputs, _ROW)[0], recipe.usual, LIMB_WORDS[recipe.muscle]
     absent = case.inputs["absent"][0, sides(recipe.muscle)] > 0
     # The inputs may have been standardised by centre, and a clinician must find the latencies that were measured.
@@ -89,26 +89,28 @@ def _factors(recipe: Recipe, case: Cases, pushes: FloatArray, *, history: bool) 
     span = _span(usual[:, :2].mean(axis=1), ".1f", " ms")
     yield _factor(f"latency_{recipe.muscle}", label, latencies, span, pushes[:2].sum())
     yield _factor("edss", "EDSS", _value(values[2], ".1f"), _span(usual[:, 2], ".1f"), pushes[2])
-    yield _factor("age", "Age", _value(values[3], ".0f", " years"), _span(usual[:, 3], ".0f", " years"), pushes[3])
-    if history:
+    yield _factor(
+        "age", "Age", _value(np.floor(values[3]), ".0f", " years"), _span(usual[:, 3], ".0f", " years"), pushes[3]
+    )
+    if model.meta["history"]:
         for column, at in enumerate(history_of(recipe.muscle), LITERATURE):
             key, label = list(HISTORY.items())[at]
             yield _factor(key, label, _value(values[column], ".2f"), _span(usual[:, column], ".2f"), pushes[column])
     if recipe.feature.size:
         own, levels = pushes[-recipe.feature.size :], recipe.waveform(case.inputs, _ROW)[0]
-        parts = [
-            bank.describe(bank.NAMES[at]) | {"finding": _level(level), "push": push}
-            for at, level, push in zip(recipe.feature, levels, own, strict=True)
+        usual_levels = model.arrays[f"usual_waveform/{recipe.muscle}"]
+        parts: list[Json] = [
+            bank.describe(bank.NAMES[at]) | {"finding": _level(level, span), "push": push}
+            for at, level, span, push in zip(recipe.feature, levels, usual_levels.T, own, strict=True)
         ]
         finding = f"more like those of patients who {'progressed' if own.sum() > 0 else 'stayed stable'}"
-        shape = _factor(f"shape_{recipe.muscle}", f"Shape of the {word} responses", finding, "", own.sum())
+        shape = _factor(f"shape_{recipe.muscle}", f"Shape and timing of the {word} responses", finding, "", own.sum())
         yield shape | {"parts": sorted(parts, key=lambda part: -abs(part["push"]))}
 
 
 def _value(value: float, form: str, unit: str = "") -> str:
-    return f"{value:z{form}}{unit}" if np.isfinite(value) else "not known"
+    return f"{value:z{form}}{unit}".replace("-", "−") if np.isfinite(value) else "not known, so taken as typical"
 
 
-def _level(summed: float) -> str:
-    """The sigmoid puts the quartiles of two like limbs at about 0.8 and 1.2."""
-    return "high" if summed > 1.2 else "low" if summed < 0.8 else "in the usual range"
+def _level(value: float, quartiles: FloatArray) -> str:
+    return "higher than usual" if value > quartiles[2] else "lower than usual" if value < quartiles[0] else "usual"

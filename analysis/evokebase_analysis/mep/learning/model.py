@@ -15,7 +15,7 @@ from evokebase_analysis.bundle import Arrays, Bundle, Json
 from evokebase_analysis.cases import Cases
 from evokebase_analysis.mep.inputs import HISTORY
 from evokebase_analysis.mep.learning import bank
-from evokebase_analysis.mep.learning.columns import Rows
+from evokebase_analysis.mep.learning.columns import Rows, quartiles
 from evokebase_analysis.mep.learning.pipeline import Forests, Pipeline
 from evokebase_analysis.mep.learning.settings import VARIANTS, TrainingSettings
 from evokebase_analysis.signals import FloatArray
@@ -49,6 +49,7 @@ def train(cases: Cases, settings: TrainingSettings, seed: int) -> dict[str, Bund
             arrays |= pipeline.forests(count, history=history).to_arrays(f"without{k}/")
         for (recipe, _), parts in zip(forests.parts, forests.contributions(cases.inputs, everyone), strict=True):
             arrays[f"usual_parts/{recipe.muscle}"] = parts.mean(axis=0)
+            arrays[f"usual_waveform/{recipe.muscle}"] = quartiles(recipe.waveform(cases.inputs, everyone).T)
         meta = {
             "format": FORMAT_VERSION,
             "variant": variant,
@@ -117,7 +118,7 @@ class Model:
         return risk
 
     def interval(self, cases: Cases) -> tuple[FloatArray, FloatArray]:
-        """How far each risk could move if the model were trained on other patients of the same kind and number.
+        """The uncertainty of each risk that comes from training on a limited number of patients.
 
         The forests' part is a jackknife over the inner folds, selection included. The calibration's part is added.
         """

@@ -66,7 +66,12 @@ class Pipeline:
             raise TrainingError("A training set lacks either progressing or stable visits. More patients are needed.")
         self.selections = [select(cases, train, muscle, settings, [*seed, 1, at]) for at, muscle in enumerate(MUSCLES)]
         self.counts = range(1 if settings.baseline_only else settings.most_features + 1)
+        self._tables = {history: self._full_tables(train, history) for history in (False, True)}
         self._grown: dict[tuple[int, int, bool], tuple[Recipe, Trees]] = {}
+
+    def _full_tables(self, rows: Rows, history: bool) -> list[FloatArray]:
+        """By muscle. The waveform features come last, so a forest with fewer of them reads the same table."""
+        return [selection.recipe.table(self.inputs, rows, history=history) for selection in self.selections]
 
     def _forest(self, muscle: int, count: int, history: bool) -> tuple[Recipe, Trees]:
         recipe = self.selections[muscle].recipe.top(count)
@@ -80,7 +85,8 @@ class Pipeline:
                 class_weight="balanced",
                 random_state=[*self.seed, 2, muscle],
             )
-            forest.fit(recipe.table(self.inputs, self.train, history=history), self.label)
+            table, unused = self._tables[history][muscle], self.selections[muscle].recipe.feature.size - key[1]
+            forest.fit(table[:, : table.shape[1] - unused], self.label)
             self._grown[key] = recipe, forest.trees_
         return self._grown[key]
 
@@ -89,7 +95,12 @@ class Pipeline:
 
     def forest_scores(self, rows: Rows, *, history: bool = False) -> FloatArray:
         """(counts, rows)."""
-        return np.array([self.forests(count, history=history).score(self.inputs, rows) for count in self.counts])
+        each = [
+            [self._forest(muscle, count, history)[1].predict(table) for count in self.counts]
+            for muscle, table in enumerate(self._full_tables(rows, history))
+        ]
+        mean: FloatArray = np.mean(each, axis=0)
+        return mean
 
     def logistic_scores(self, rows: Rows) -> FloatArray:
         """(counts, rows)."""

@@ -53,7 +53,7 @@ def normalised_bank(
             scale = ((high - low) * iqr_factor).astype(np.float32)
         keep = usable[piece] = (np.isfinite(block) | absent).all(axis=1) & (scale > 0) & np.isfinite(scale)
         squashed = robust_sigmoid(block[keep], median[keep, None].astype(np.float32), scale[keep, None])
-        np.add(*np.hsplit(squashed, 2), out=summed[filled : filled + len(squashed)])
+        summed[filled : filled + len(squashed)] = squashed[:, : len(rows)] + squashed[:, len(rows) :]
         filled += len(squashed)
     return np.flatnonzero(usable), summed[:filled]
 

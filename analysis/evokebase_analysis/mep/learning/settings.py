@@ -32,7 +32,14 @@ class TrainingSettings:
         "The paper draws visits, which can reward a feature for recognising a patient.",
         ours=True,
     )
-    boruta_rounds: int = setting(100, "Most rounds of Boruta", low=20, high=1000, ours=True)
+    boruta_rounds: int = setting(
+        40,
+        "Most rounds of Boruta",
+        "The clearest features are confirmed in about 12; more rounds admit weaker ones.",
+        low=20,
+        high=1000,
+        ours=True,
+    )
     boruta_trees: int = setting(100, "Trees in a round of Boruta", low=20, high=2000, ours=True)
     boruta_depth: int = setting(4, "Depth of Boruta's trees", low=1, high=50, ours=True)
     most_features: int = setting(10, "Most waveform features for a muscle", low=1, high=30)

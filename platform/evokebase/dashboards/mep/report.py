@@ -10,8 +10,7 @@ from evokebase_analysis.bundle import Json
 
 _MUSCLES = {"APB": "Hands (APB)", "AH": "Feet (AH)"}
 _DRAWN_DENSITIES = 3
-_SMALLEST_PUSH = 0.002
-"""Inputs that move the risk by less are named together."""
+_LEADING_FACTORS = 6
 
 
 def run_panel(request: HttpRequest, report: Json) -> Panel:
@@ -52,13 +51,14 @@ def estimate_panel(request: HttpRequest, details: Json) -> Panel | None:
     top = min(1.0, math.ceil(max(interval["high"], 2 * details["base_rate"]) * 10 + 0.2) / 10)
     marks = {"risk": details["risk"], "base": details["base_rate"], "low": interval["low"], "high": interval["high"]}
     scale = {name: f"{100 * value / top:.1f}%" for name, value in marks.items()}
-    moving = [factor for factor in details["factors"] if abs(factor["push"]) >= _SMALLEST_PUSH]
-    longest = max([0.05, *(abs(factor["push"]) for factor in moving)])
+    longest = max(0.05, *(abs(row["push"]) for factor in details["factors"] for row in (factor, *factor["parts"])))
+    factors = [_bar(factor, longest) for factor in details["factors"]]
     context = {
         "grounds": details,
         "scale": scale | {"top": top},
-        "factors": [_bar(factor, longest) for factor in moving],
-        "idle": [factor for factor in details["factors"] if abs(factor["push"]) < _SMALLEST_PUSH],
+        "factors": factors[:_LEADING_FACTORS],
+        "lesser": factors[_LEADING_FACTORS:],
+        "lesser_points": _points(sum(factor["push"] for factor in factors[_LEADING_FACTORS:])),
         "shapes": [
             factor | {"parts": [_bar(part, longest) for part in factor["parts"]]}
             for factor in details["factors"]
@@ -68,11 +68,15 @@ def estimate_panel(request: HttpRequest, details: Json) -> Panel | None:
     return Panel("mep/grounds.html", context)
 
 
+def _points(push: float) -> str:
+    return f"{100 * push:+.1f}".replace("-", "−") if abs(push) >= 0.0005 else "0.0"
+
+
 def _bar(factor: Json, longest: float) -> Json:
     """A bar from the middle of its cell, rightwards for a rise."""
     length, rises = 50 * abs(factor["push"]) / longest, factor["push"] > 0
     return factor | {
-        "points": f"{100 * factor['push']:+z.1f}".replace("-", "−"),
+        "points": _points(factor["push"]),
         "start": f"{50 if rises else 50 - length:.1f}%",
         "length": f"{length:.1f}%",
         "colour": figures.PROGRESSED if rises else figures.STABLE,

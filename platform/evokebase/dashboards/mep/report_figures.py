@@ -57,7 +57,7 @@ def areas(sizes: list[Json]) -> Json:
 
 
 def significant(sizes: list[Json]) -> Json:
-    traces = [
+    traces: list[Json] = [
         {
             "type": "bar",
             "name": _STYLES[key][0],

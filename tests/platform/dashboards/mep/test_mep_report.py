@@ -50,5 +50,5 @@ def test_the_grounds_show_the_interval_and_each_push_in_its_direction():
     assert f"{details['interval']['low']:.0%} to {details['interval']['high']:.0%}" in page
     assert all(escape(factor["label"]) in page for factor in details["factors"])
     rows = panel.context["factors"]
-    assert {row["points"][0] for row in rows} == {"+", "−"}
+    assert {"+", "−"} <= {row["points"][0] for row in rows + panel.context["lesser"]}
     assert all((row["start"] == "50.0%") == (row["push"] > 0) == row["points"].startswith("+") for row in rows)
