@@ -137,7 +137,7 @@ def cut(test: StimulusTest) -> Epochs:
     wiring = montage.Wiring(tuple(np.array(whole.channels)[used].tolist()), weights[:, used])
     if wiring.formed.sum() < FEWEST_DERIVATIONS:
         raise _too_few(wiring.formed, f"These are flat around the onset: {', '.join(flat)}")
-    start, stop = next(run for run in stretches(np.isfinite(wide).all(axis=0)) if run[1] > margin)
+    start, stop = next(run for run in stretches(np.isfinite(wide.sum(axis=0))) if run[1] > margin)
     filtered = high_pass(weights[wiring.formed] @ wide[:, start:stop], rate_hz)
     return Epochs(
         derived[wiring.formed],
@@ -170,7 +170,7 @@ def flat_rows(ranges_uv: NDArray[np.floating]) -> NDArray[np.bool_]:
     moving = ranges_uv >= _STILL_UV
     live = moving.any(axis=1)
     if not live.any():
-        return ~live
+        return np.ones(len(ranges_uv), dtype=bool)
     level_uv = np.median(ranges_uv[live], axis=0)
     flat = (ranges_uv < np.minimum(_FLAT_UV, level_uv / 10)) & (level_uv > 2 * _FLAT_UV)
     return np.asarray(~live | (flat.mean(axis=1) >= _FLAT_SHARE))

@@ -10,7 +10,7 @@ from evokebase_analysis.eeg.sampling import COARSE_HZ, coarse
 from evokebase_analysis.eeg.settings import MeasureSettings
 from evokebase_analysis.signals import FloatArray
 
-ITERATIONS = 200
+ITERATIONS = 100
 _TOLERANCE = 1e-4
 _SETTLED = 1e-2
 _SAMPLES_A_WEIGHT = 10

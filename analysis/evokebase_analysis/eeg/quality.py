@@ -51,7 +51,7 @@ class Quality:
 def summarise(rows_uv: NDArray[np.float32], formed: NDArray[np.bool_], settings: MeasureSettings) -> Summary:
     """`rows_uv` is the coarse copy of the derivations that are `formed`."""
     method = multitaper(COARSE_HZ, (BANDS_HZ["delta"][0], MUSCLE_HZ[1]))
-    powers = method.tapered(rows_uv).mean(axis=2)
+    powers = method.abutting(rows_uv)
     muscle = np.sort(powers[..., method.within(*MUSCLE_HZ)].mean(axis=2), axis=1)
     # An electrode's pop is loud at every frequency for a moment, and would outweigh the rest of a plain mean.
     lasting = muscle[:, : muscle.shape[1] - int(_TRANSIENT_SHARE * muscle.shape[1])]
@@ -79,8 +79,10 @@ def suppressed_share(rows_uv: NDArray[np.float32], limit_uv: float) -> float:
     """
     size = COARSE_HZ // 10
     tenths = rows_uv[:, : rows_uv.shape[1] // size * size].reshape(len(rows_uv), -1, size)
-    highs, lows = (sliding_window_view(edge, 5, axis=1) for edge in (tenths.max(axis=2), tenths.min(axis=2)))
-    ranges_uv = np.sort(highs.max(axis=2) - lows.min(axis=2), axis=0)
+    # NumPy reduces a short last axis slowly, so the short axes go first.
+    tenths = np.ascontiguousarray(tenths.T)
+    highs, lows = (sliding_window_view(edge, 5, axis=0) for edge in (tenths.max(axis=0), tenths.min(axis=0)))
+    ranges_uv = np.sort(highs.max(axis=2) - lows.min(axis=2)).T
     most_uv, typical_uv = ranges_uv[(3 * len(ranges_uv) - 1) // 4], ranges_uv[len(ranges_uv) // 2]
     quiet = most_uv < limit_uv
     if quiet.mean() < _NEARLY_ALL:

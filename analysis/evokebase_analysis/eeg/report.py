@@ -159,6 +159,6 @@ def _unstimulated(cases: Cases) -> Cases:
     """One epoch for each patient who has one: the tests of a recording may share theirs."""
     if "control_features" not in cases.inputs:
         return cases.take(np.zeros(len(cases), dtype=bool))
-    held = cases.take(np.isfinite(cases.inputs["control_features"]).any(axis=(1, 2)))
+    held = cases.take(np.flatnonzero(np.isfinite(cases.inputs["control_features"]).any(axis=(1, 2))))
     held = held.take(np.unique(held.patient, return_index=True)[1])
     return replace(held, inputs={name: held.inputs[f"control_{name}"] for name in ("features", "change")})

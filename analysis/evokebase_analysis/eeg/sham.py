@@ -1,7 +1,7 @@
 """Ranking a test's change among sham onsets in the same patient's unstimulated EEG."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -21,7 +21,6 @@ FEWEST_SHAMS = 9
 RECOVERY_S = 120.0
 """A reaction may outlast its epoch."""
 _MARKED_LATE_S = 5.0
-_STEP_S = 0.5
 _TRIED_FOR_EACH = 1.5
 
 
@@ -29,7 +28,7 @@ _TRIED_FOR_EACH = 1.5
 class Ranking:
     p_value: float | None = None
     index: float | None = None
-    """The test's change index, computed as the shams' are."""
+    """The test's change index, computed as the shams' are: at 100 Hz, from windows that do not overlap."""
     shams: tuple[float, ...] = ()
 
 
@@ -76,13 +75,13 @@ def rank(
     if len(candidates) < FEWEST_SHAMS:
         return Ranking()
     formed, rate_hz, count = epochs.wiring.formed, epochs.rate_hz, epochs.rows_uv.shape[1] // 2
-    method = replace(multitaper(COARSE_HZ), step=round(_STEP_S * COARSE_HZ))
+    method = multitaper(COARSE_HZ)
     cleans = not np.array_equal(cleaner, np.eye(len(cleaner)))
 
     def side(rows_uv: FloatArray) -> _Side:
         rows: NDArray[np.float32] = coarse(rows_uv, rate_hz)
-        raw = log_spectrum(method.spectrogram(rows))
-        clean = log_spectrum(method.spectrogram(cleaner.astype(np.float32) @ rows)) if cleans else raw
+        raw = log_spectrum(method.abutting(rows))
+        clean = log_spectrum(method.abutting(cleaner.astype(np.float32) @ rows)) if cleans else raw
         summary = quality.summarise(without_heart.astype(np.float32) @ rows, formed, settings)
         return _Side(summary, np.array([raw, clean]))
 

@@ -34,8 +34,9 @@ class Multitaper:
     """(window, cosine and sine × tapers × frequencies)"""
 
     def _squares(self, windows: NDArray[np.float32]) -> Powers:
-        parts = np.ascontiguousarray(windows) @ self.basis
-        return np.square(parts, out=parts).reshape(len(parts), 2 * TAPERS, -1)
+        parts: Powers = np.ascontiguousarray(windows) @ self.basis
+        parts *= parts
+        return parts.reshape(len(parts), 2 * TAPERS, -1)
 
     def spectrogram(self, rows: NDArray[Any]) -> Powers:
         """(rows, windows, frequencies), the tapers plainly averaged."""
@@ -44,10 +45,18 @@ class Multitaper:
         powers: Powers = np.stack([self._squares(row).sum(axis=1) for row in windows]) / TAPERS + FLOOR
         return powers
 
+    def _abutting_squares(self, rows: NDArray[Any]) -> Powers:
+        whole = rows[:, : rows.shape[1] // self.window * self.window].astype(np.float32)
+        return self._squares(whole.reshape(-1, self.window))
+
+    def abutting(self, rows: NDArray[Any]) -> Powers:
+        """The spectrogram of windows that do not overlap."""
+        powers: Powers = self._abutting_squares(rows).sum(axis=1) / TAPERS + FLOOR
+        return powers.reshape(len(rows), -1, self.bins)
+
     def tapered(self, rows: NDArray[Any]) -> Powers:
         """(rows, windows, tapers, frequencies), of windows that do not overlap."""
-        whole = rows[:, : rows.shape[1] // self.window * self.window].astype(np.float32)
-        squares = self._squares(whole.reshape(-1, self.window)).reshape(len(rows), -1, 2, TAPERS, self.bins)
+        squares = self._abutting_squares(rows).reshape(len(rows), -1, 2, TAPERS, self.bins)
         powers: Powers = squares[:, :, 0] + squares[:, :, 1] + FLOOR
         return powers
 
@@ -71,7 +80,7 @@ def _within(frequencies_hz: FloatArray, low_hz: float, high_hz: float) -> NDArra
 def multitaper(rate_hz: float, band_hz: tuple[float, float] = BANDS_HZ["total"]) -> Multitaper:
     """The frequencies are those of a transform padded to the next power of two."""
     window = math.floor(WINDOW_S * rate_hz + 1e-6)
-    grid_hz = np.fft.rfftfreq(1 << (window - 1).bit_length(), 1 / rate_hz)
+    grid_hz = np.fft.rfftfreq(1 << (window - 1).bit_length(), 1 / rate_hz).astype(np.float64)
     frequencies_hz = grid_hz[_within(grid_hz, *band_hz)]
     phases = 2 * np.pi * np.outer(np.arange(window) / rate_hz, frequencies_hz)
     waves = np.stack([np.cos(phases), np.sin(phases)], axis=1)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import cache
 
 from evokebase_analysis.signals import Event
 
@@ -37,7 +38,8 @@ def stimulus_kind(text: str) -> str:
 def stimulus_events(events: Iterable[Event]) -> list[Event]:
     """In order of time. Of several notes within a second, the first stands for all."""
     found: list[Event] = []
+    kind_of = cache(stimulus_kind)  # Machines repeat their notes. The cache ends here, since a note may name someone.
     for event in sorted(events, key=lambda event: event.onset_s):
-        if stimulus_kind(event.text) and not (found and event.onset_s - found[-1].onset_s < 1):
+        if kind_of(event.text) and not (found and event.onset_s - found[-1].onset_s < 1):
             found.append(event)
     return found

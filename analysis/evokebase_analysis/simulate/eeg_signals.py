@@ -59,7 +59,7 @@ def _wander(rng: np.random.Generator, rows: int, times_s: FloatArray, scale_s: f
     """Random curves of about unit variance that change over `scale_s`."""
     knot, share = np.divmod(times_s / scale_s + rng.random(), 1)
     values = rng.standard_normal((rows, int(knot[-1]) + 2))
-    return np.asarray(values[:, knot.astype(int)] * (1 - share) + values[:, knot.astype(int) + 1] * share) * 1.2
+    return np.asarray(1.2 * (values[:, knot.astype(int)] * (1 - share) + values[:, knot.astype(int) + 1] * share))
 
 
 def _noise(

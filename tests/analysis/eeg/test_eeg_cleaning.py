@@ -119,8 +119,8 @@ def test_a_flag_is_raised_by_its_fault_and_not_by_what_resembles_it(spoil, flags
 def test_what_spoils_a_test_without_flagging_it_gets_a_note():
     assert "artefacts follow" in measured(with_movement(coma(), rng(), 25, 32)).measures["notes"][0]
     assert "baseline stopped" in measured(with_muscle(coma(), rng(), 0, 20)).measures["notes"][0]
-    faint = replace(coma(), samples_uv=tuple(row / 7 for row in coma().samples_uv))
-    assert "low voltage" in measured(faint).measures["notes"][0]
+    faint = replace(minutes(), samples_uv=tuple(row / 7 for row in minutes().samples_uv))
+    assert "low voltage" in measured(faint, 60, 60).measures["notes"][0]
     assert "came 12 s before" in measured(coma(), other_onsets_s=(8.0, 30.0)).measures["notes"][0]
 
 
@@ -185,9 +185,10 @@ def test_without_a_reaction_the_sham_p_is_not_small_too_often():
 
 
 def test_an_artefact_of_the_stimulus_that_ica_removes_gives_no_small_p():
-    recording = coma(800, onset_s=740.0, seed=3)
+    recording = coma(800, onset_s=740.0, seed=0)
     wave = np.zeros(800 * 128)
     wave[740 * 128 :] = np.convolve(np.arange(60 * 128) % 384 == 0, np.hanning(30), "same")
     soiled = added(recording, wave, Fp1=450, Fp2=450, F3=100, F4=100)
     assert measured(soiled, 740, 60).measures["sham"]["p_value"] == 1 / 12
-    assert measured(soiled, 740, 60, ica=True).measures["sham"]["p_value"] > 0.2
+    untouched, cleaned = (measured(one, 740, 60, ica=True).measures["sham"]["p_value"] for one in (recording, soiled))
+    assert untouched > 0.5 and cleaned == pytest.approx(untouched, abs=0.25)

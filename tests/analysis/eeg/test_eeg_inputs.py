@@ -63,7 +63,8 @@ def test_one_missing_or_flat_electrode_costs_only_its_derivations(row, flag):
     assert found.flags == (flag,) and not barred_by(found.flags, found.measures)
     assert found.measures["features"]["tbsi_alpha"]["P3-O1"] is None
     assert np.isnan(found.arrays["features"][:, lost]).all()
-    np.testing.assert_allclose(found.arrays["features"][:, ~lost], measured(coma()).arrays["features"][:, ~lost])
+    whole = measured(coma()).arrays["features"]
+    np.testing.assert_allclose(found.arrays["features"][:, ~lost], whole[:, ~lost], atol=1e-5)  # Single precision.
 
 
 def test_bridged_electrodes_cost_their_derivation_and_two_lost_electrodes_the_verdict():

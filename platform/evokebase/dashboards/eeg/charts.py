@@ -85,7 +85,7 @@ def spectra(measures: Json, arrays: Arrays, derivation: str) -> Json:
 
 def spread(count: int, width: float) -> FloatArray:
     """Offsets that keep sorted points from hiding each other."""
-    return (((np.arange(count) * 0.618 + 0.5) % 1 - 0.5) * width).round(3)
+    return np.asarray(((np.arange(count) * 0.618 + 0.5) % 1 - 0.5) * width).round(3)
 
 
 def shams(sham: Json) -> Json:
@@ -105,7 +105,8 @@ def course(
 ) -> Json:
     """A point for each test, by day and in order within it. A flagged test is hollow."""
     first = readings[0].row.visit.date
-    places, ticks = {}, {}
+    places: dict[int, float] = {}
+    ticks = {}
     for date, group in groupby(readings, lambda reading: reading.row.visit.date):
         own, day = list(group), (date - first).days + 1
         ticks[day] = f"Day {day}<br>{date_format(date, 'j M')}"

@@ -25,7 +25,7 @@ from evokebase_analysis.errors import InputError
 
 _FIELDS = ("onset_s", "stimulus", "sedation", "temperature_c", "epoch_s")
 _SAME_STIMULUS_S = 1.0
-_ANNOTATIONS_SHOWN = 300
+_ALL_LISTED_UP_TO = 60
 
 
 class _MarkForm(forms.Form):
@@ -88,13 +88,15 @@ def recording_page(request: Request, recording_id: int) -> HttpResponse:
     form = _MarkForm(posted(request), {name: getattr(latest, name, None) for name in _FIELDS[2:]})
     if submit(form, lambda valid: _mark(request, recording, tests, valid.cleaned_data)):
         return redirect("eeg:recording", recording.pk)
+    noted = [signals.Event(*event) for event in recording.events]
+    events = stimulus_events(noted)
+    # A day's recording holds thousands of notes, and the stimuli must not be lost among them.
+    shown = noted if len(noted) <= _ALL_LISTED_UP_TO or "all" in request.GET else events
     annotations = [
-        {"onset_s": at_s, "time": clock(at_s), "text": text, "kind": stimulus_kind(text)}
-        | {"marked": _is_marked(at_s, tests)}
-        for at_s, text in recording.events
+        {"onset_s": event.onset_s, "time": clock(event.onset_s), "text": event.text, "kind": stimulus_kind(event.text)}
+        | {"marked": _is_marked(event.onset_s, tests)}
+        for event in shown
     ]
-    shown = sorted(annotations, key=lambda row: not row["kind"])[:_ANNOTATIONS_SHOWN]
-    events = stimulus_events(signals.Event(*event) for event in recording.events)
     unmarked = [event.onset_s for event in events if not _is_marked(event.onset_s, tests)]
     focus_s = latest.onset_s if latest else next(iter(unmarked), None)
     context = {
@@ -105,8 +107,8 @@ def recording_page(request: Request, recording_id: int) -> HttpResponse:
         "viewer": viewer_panel(recording, focus_s, picks_for=form["onset_s"].auto_id, autofocus=not form.errors),
         "form": form,
         "tests": [(test, clock(test.onset_s), stimulus_name(test)) for test in tests],
-        "annotations": sorted(shown, key=lambda row: row["onset_s"]),
-        "annotations_left_off": len(annotations) - len(shown),
+        "annotations": annotations,
+        "annotations_left_off": len(noted) - len(annotations),
         "unmarked": len(unmarked),
     }
     return render(request, "eeg/recording.html", context)

@@ -62,6 +62,11 @@ def visit_panel(request: Request, visit: Visit, rows: Sequence[Assessment]) -> P
     return _panel(request, readings_of(request.user, visit.patient, rows), recordings().filter(visit=visit))
 
 
+def print_panel(request: Request, row: Assessment) -> Panel:
+    (reading,) = readings_of(request.user, row.patient, [row])
+    return Panel("eeg/print.html", {"reading": reading, **band_maps(reading.measures)})
+
+
 def links(user: Any) -> list[Link]:
     return [Link("Rating", reverse("eeg:queue"))] * can(user, Action.RATE)
 

@@ -167,7 +167,7 @@ def test_a_rater_sees_no_result_and_no_other_score_until_they_have_scored_or_dec
         reverse("patient-report", args=[test.owner.pk]),
     ):
         text = rater.get(address).text
-        assert "rater-1" not in text and "data-probability" not in text
+        assert "rater-1" not in text and "data-probability" not in text and "Change index" not in text
     api = factories.api(factories.user("clinician", centre))
     assert api.get(f"/api/v1/ratings/?test={test.pk}").json()["results"] == []
     assert api.get(f"/api/v1/assessments/{test.assessment.pk}/").json()["outcome"] is None
