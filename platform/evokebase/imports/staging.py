@@ -44,6 +44,27 @@ def _copy(statement: str, types: Sequence[str], parameters: Sequence[int] = ()) 
         yield copy
 
 
+class _Batches:
+    """Rows that end in bytes. PostgreSQL holds 1,000 rows of a binary COPY in memory, so each COPY is kept small."""
+
+    def __init__(self, columns: str, types: Sequence[str]) -> None:
+        self._statement, self._types = f"COPY {columns} FROM STDIN", types
+        self._rows: list[tuple[Any, ...]] = []
+        self._held_bytes = 0
+
+    def add(self, row: tuple[Any, ...]) -> None:
+        self._rows.append(row)
+        self._held_bytes += len(row[-1])
+        if self._held_bytes > _BATCH_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        with _copy(self._statement, self._types) as copy:
+            for row in self._rows:
+                copy.write_row(row)
+        self._rows, self._held_bytes = [], 0
+
+
 def safe_name(text: str) -> str:
     """A path that stays inside the upload on any system."""
     path = PurePosixPath(text.replace("\\", "/"))
@@ -78,17 +99,17 @@ def add_files(upload: Import, files: Iterable[NamedFile]) -> None:
         seen.add(name)
     upload.file_count += len(named)
     check_size(upload.file_count, upload.size_bytes)
-    statement = "COPY imports_piece (upload_id, name, start, data) FROM STDIN"
-    with _copy(statement, ["int8", "text", "int8", "bytea"]) as copy:
-        for name, file in named:
-            start = 0
-            while (data := file.read(_PIECE_BYTES)) or not start:
-                copy.write_row((upload.pk, name, start, data))
-                if not data:
-                    break
-                start += len(data)
-                check_size(0, upload.size_bytes + start)
-            upload.size_bytes += start
+    pieces = _Batches("imports_piece (upload_id, name, start, data)", ["int8", "text", "int8", "bytea"])
+    for name, file in named:
+        start = 0
+        while (data := file.read(_PIECE_BYTES)) or not start:
+            pieces.add((upload.pk, name, start, data))
+            if not data:
+                break
+            start += len(data)
+            check_size(0, upload.size_bytes + start)
+        upload.size_bytes += start
+    pieces.flush()
 
 
 def write_out(upload: Import, folder: Path, progress: Progress) -> None:
@@ -112,27 +133,20 @@ def write_out(upload: Import, folder: Path, progress: Progress) -> None:
 
 
 class Blocks:
-    """Stages encoded samples in batches of bounded size."""
+    """Stages encoded samples."""
 
     def __init__(self, upload: Import) -> None:
         self._upload = upload
-        self._rows: list[tuple[int, str, int, int, bytes]] = []
-        self._held_bytes = 0
+        columns = "imports_block (upload_id, signal, index, start, samples)"
+        self._batches = _Batches(columns, ["int8", "varchar", "int4", "int8", "bytea"])
         # A long recording is worth keeping from one reading to the next; sweeps are not.
         upload.blocks.exclude(signal__in=list(upload.digests)).delete()
 
     def add(self, signal: str, index: int, start: int, samples: bytes) -> None:
-        self._rows.append((self._upload.pk, signal, index, start, samples))
-        self._held_bytes += len(samples)
-        if self._held_bytes > _BATCH_BYTES:
-            self.flush()
+        self._batches.add((self._upload.pk, signal, index, start, samples))
 
     def flush(self) -> None:
-        statement = "COPY imports_block (upload_id, signal, index, start, samples) FROM STDIN"
-        with _copy(statement, ["int8", "varchar", "int4", "int8", "bytea"]) as copy:
-            for row in self._rows:
-                copy.write_row(row)
-        self._rows, self._held_bytes = [], 0
+        self._batches.flush()
 
 
 @contextmanager

@@ -22,9 +22,8 @@ def _path(values: FloatArray, low: float, high: float, top: float = 0, height: f
     falling = np.append(np.diff(pairs.mean(axis=1)) < 0, False)
     pairs[falling] = pairs[falling, ::-1]
     ys = top + 1 + (height - 2) * np.clip((high - pairs.ravel()) / ((high - low) or 1), 0, 1)
-    return "M" + ("%.0f,%.1f " * ys.size) % tuple(
-        np.column_stack([np.linspace(0, WIDTH, ys.size), ys]).ravel().tolist()
-    )
+    points = np.column_stack([np.linspace(0, WIDTH, ys.size), ys]).ravel().tolist()
+    return ("M" + "{:.0f},{:.1f} " * len(ys)).format(*points)
 
 
 def sweep_plot(sweeps: Sequence[Sweep]) -> Json:

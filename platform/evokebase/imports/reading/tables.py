@@ -57,7 +57,8 @@ def read_registry_table(source: Source, lists: Lists) -> None:
         memory.learn(layout, "table", name)
     source.card["values"]["table"] = name
 
-    table = _read_settled(source, SPECS[name], layout, columns)
+    unchanged = found.specs[:1] == (SPECS[name],) and columns == source.options().columns
+    table = _read_settled(source, SPECS[name], layout, columns, first if unchanged else None)
     for problem in table.problems:
         source.plan.refuse_for(source.place, problem)
     if not (table.rows or table.problems):
@@ -66,7 +67,8 @@ def read_registry_table(source: Source, lists: Lists) -> None:
     used = dict(table.columns)
     offered = [column.name for column in SPECS[name].columns]
     for spec in _BESIDES.get(name, ()):
-        used = _take_besides(source, spec, layout, {**columns, **used}, lists) | used
+        if table.ignored or spec is VISITS:
+            used = _take_besides(source, spec, layout, {**columns, **used}, lists) | used
         offered += [column.name for column in spec.columns if spec is PATIENTS]
     source.card |= {
         "summary": f"{TABLE_NAMES[name]}: {plural(len(table.rows), 'row')}",
@@ -123,8 +125,10 @@ def recall_convention(source: Source, layout: str, option: str) -> bool:
     return True
 
 
-def _read_settled(source: Source, spec: TableSpec, layout: str, columns: dict[str, str]) -> Table:
-    table = _read(source, spec, columns)
+def _read_settled(
+    source: Source, spec: TableSpec, layout: str, columns: dict[str, str], read: Table | None = None
+) -> Table:
+    table = read or _read(source, spec, columns)
     while any(recall_convention(source, layout, problem.option) for problem in table.problems):
         table = _read(source, spec, columns)
     for option in CONVENTIONS:
