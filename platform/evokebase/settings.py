@@ -21,13 +21,15 @@ REDIS_URL = env.str("REDIS_URL", default="")
 
 _unset = {"NAME": "evokebase", "HOST": "/DATABASE_URL is not set"}  # Fails on use, with that in the message.
 _database: dict[str, Any] = env.db_url_config(url) if (url := env.str("DATABASE_URL", default="")) else _unset
+# PostgreSQL's defaults suit spinning disks and long reports: it would scan whole tables for one page, and compile.
+_planner = "-c random_page_cost=1.1 -c jit=off"
 DATABASES = {
     "default": {
         **_database,
         "ENGINE": "django.db.backends.postgresql",
         "CONN_MAX_AGE": 300,
         "CONN_HEALTH_CHECKS": True,
-        "OPTIONS": {"connect_timeout": 5, **_database.get("OPTIONS", {})},
+        "OPTIONS": {"connect_timeout": 5, "options": _planner, **_database.get("OPTIONS", {})},
     }
 }
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"

@@ -40,6 +40,8 @@ def exception_handler(error: Exception, context: dict[str, Any]) -> Response | N
         return Response({"detail": "This clashes with a record that was stored or removed meanwhile."}, status=409)
     elif isinstance(error, DataError | UnicodeEncodeError):
         error = exceptions.ValidationError({"detail": "A value is out of range or is not valid text."})
+    elif isinstance(error, RecursionError) and "JSON" in str(error):
+        error = exceptions.ParseError("The JSON is nested too deeply.")
     return views.exception_handler(error, context)
 
 

@@ -29,10 +29,19 @@ class PrivateResponses(MiddlewareMixin):
     def process_request(self, request: HttpRequest) -> HttpResponse | None:
         # PostgreSQL cannot hold or compare text with a NUL.
         if "\x00" in request.path or "%00" in request.META.get("QUERY_STRING", ""):
-            return HttpResponseBadRequest("The address holds a NUL character.", content_type="text/plain")
+            problem = "The address holds a NUL character."
+            if _is_api(request):
+                return JsonResponse({"detail": problem}, status=400)
+            return HttpResponseBadRequest(problem, content_type="text/plain")
         return None
 
     def process_response(self, request: HttpRequest, response: HttpResponseBase) -> HttpResponseBase:
+        if _is_api(request) and request.resolver_match is None:
+            if response.status_code == 404:
+                response = JsonResponse({"detail": "There is no such address."}, status=404)
+            elif response.status_code == 301:
+                # Sent on to the address with its final slash by a 301, a client would turn its POST into a GET.
+                response.status_code = 308
         response.headers.setdefault("Cache-Control", "no-store")
         return response
 
@@ -40,9 +49,13 @@ class PrivateResponses(MiddlewareMixin):
         return _unavailable(request, exception) if isinstance(exception, OperationalError | InterfaceError) else None
 
 
+def _is_api(request: HttpRequest) -> bool:
+    return request.path.startswith("/api/")
+
+
 def _unavailable(request: HttpRequest, error: Exception) -> HttpResponse:
     logger.warning("The database did not answer: %s", error)
-    if request.path.startswith("/api/"):
+    if _is_api(request):
         return JsonResponse({"detail": "The database is not answering. Try again shortly."}, status=503)
     return HttpResponse(render_to_string("503.html"), status=503)
 

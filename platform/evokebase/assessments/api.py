@@ -1,4 +1,4 @@
-from dataclasses import asdict
+import math
 from typing import Any
 
 from django.db.models import Exists, OuterRef, QuerySet
@@ -10,7 +10,6 @@ from evokebase.accounts.api import IdFilter, ScopedViewSet
 from evokebase.assessments.models import Assessment
 from evokebase.assessments.tasks import analysis_state
 from evokebase.registry.models import StimulusTest
-from evokebase_analysis.bundle import plain
 from evokebase_analysis.engines import get_engine
 
 _MEASURE: dict[str, Any] = {
@@ -44,7 +43,10 @@ class AssessmentSerializer(serializers.ModelSerializer[Assessment]):
 
     @extend_schema_field(inline_serializer("Measure", dict(_MEASURE), many=True))
     def get_summary(self, row: Assessment) -> Any:
-        return [] if row.error else plain([asdict(m) for m in get_engine(row.engine).tidy(row.measures)])
+        measures = [] if row.error else get_engine(row.engine).tidy(row.measures)
+        return [
+            vars(m) | {"value": None if m.value is None or not math.isfinite(m.value) else m.value} for m in measures
+        ]
 
 
 class FullAssessmentSerializer(AssessmentSerializer):

@@ -98,6 +98,8 @@ class RecordingViewSet(Removable[Recording]):
 
 
 class InRecordingFilter(filters.FilterSet):  # type: ignore[misc]
+    centre = filters.CharFilter("recording__visit__patient__centre__code")
+    patient = IdFilter("recording__visit__patient")
     visit = IdFilter("recording__visit")
     recording = IdFilter()
 
@@ -125,6 +127,8 @@ class StimulusTestViewSet(mixins.CreateModelMixin, Removable[StimulusTest]):
 
 
 class RatingFilter(filters.FilterSet):  # type: ignore[misc]
+    centre = filters.CharFilter("test__recording__visit__patient__centre__code")
+    patient = IdFilter("test__recording__visit__patient")
     test = IdFilter()
 
 
