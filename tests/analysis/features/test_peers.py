@@ -1,7 +1,9 @@
-"""Agreement with tsfresh and catch22 where the definitions coincide. Needs benchmarks/requirements.txt."""
+"""Agreement with tsfresh and catch22 where the definitions coincide."""
 
 import numpy as np
+import pycatch22
 import pytest
+from tsfresh.feature_extraction import feature_calculators as peer
 
 from tests.support.features import example
 
@@ -10,7 +12,6 @@ VIEWS = ("wave", "slope", "envelope", "response", "response_slope", "late")
 
 @pytest.mark.parametrize("view", VIEWS)
 def test_features_agree_with_tsfresh(view):
-    peer = pytest.importorskip("tsfresh.feature_extraction.feature_calculators")
     views, features = example()
     x = views[view]
     expected = {
@@ -32,20 +33,18 @@ def test_features_agree_with_tsfresh(view):
 
 
 def test_approximate_entropy_at_full_resolution_agrees_with_tsfresh():
-    peer = pytest.importorskip("tsfresh.feature_extraction.feature_calculators")
     views, features = example()
     assert features["entropy.full.approximate_m2_r0.2"] == pytest.approx(peer.approximate_entropy(views["raw"], 2, 0.2))
 
 
 @pytest.mark.parametrize("view", VIEWS)
 def test_features_agree_with_catch22(view):
-    peer = pytest.importorskip("pycatch22")
     views, features = example()
     # catch22 standardises by the sample SD.
     x, scale = views[view].tolist(), np.sqrt(230 / 229)
     expected = {
-        "distribution.{}.histogram_mode": peer.DN_HistogramMode_10(x) * scale,
-        "autocorrelation.{}.decay_time": peer.CO_FirstCrossing_acf_1e_pointOfCrossing(x),
-        "autocorrelation.{}.first_minimum_lag": peer.CO_FirstMin_ac(x),
+        "distribution.{}.histogram_mode": pycatch22.DN_HistogramMode_10(x) * scale,
+        "autocorrelation.{}.decay_time": pycatch22.CO_FirstCrossing_acf_1e_pointOfCrossing(x),
+        "autocorrelation.{}.first_minimum_lag": pycatch22.CO_FirstMin_ac(x),
     }
     assert {name: features[name.format(view)] for name in expected} == pytest.approx(expected, abs=1e-5)
