@@ -4,11 +4,13 @@ import dataclasses
 from contextlib import contextmanager
 
 import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import transaction
 from django.urls import reverse
 
 from evokebase.accounts.access import Role
 from evokebase.accounts.tokens import issue_token
+from evokebase.imports.models import Import
 from evokebase.jobs.models import Job
 from evokebase.modelling import comparison, versions
 from evokebase.modelling.models import Cohort, Estimate
@@ -48,12 +50,20 @@ class World:
             ("cohort-table", "name"): "members",
             ("run-table", "name"): "performance",
             ("import-template", "name"): "edss",
+            ("import-report", "name"): "problems",
         }
         return own[route, parameter] if (route, parameter) in own else self.ids[parameter]
 
 
 def every_role(centre, name):
     return [make.user(role, centre, name=name) for role in Role.values][-1]
+
+
+def open_import(user, code):
+    """One score of a new patient at centre a. It has a preview once the jobs have run."""
+    table = SimpleUploadedFile("edss.csv", f"patient,date,edss\n{code},2020-01-02,2.5\n".encode())
+    answer = make.api(user).post("/api/v1/imports/", {"centre": "a", "files": [table]}, format="multipart")
+    return Import.objects.get(pk=answer.json()["id"])
 
 
 def build():
@@ -84,6 +94,7 @@ def build():
     Cohort.objects.update(name=HOSTILE)
     compared = comparison.start_comparison(owner, active, idle)
     issue_token(owner, HOSTILE)
+    upload = open_import(owner, f"new-{MARK}")
     make.run_jobs()
 
     visit = patients["mep"].visits.earliest("date")
@@ -91,7 +102,7 @@ def build():
     rows = {
         "centre": centre,
         "user": make.user("clinician", centre, name=f"member-{MARK}"),
-        "token": owner.tokens.get(),
+        "token": owner.tokens.get(name=HOSTILE),
         "patient": patients["mep"],
         "edss": patients["mep"].edss_scores.first(),
         "visit": visit,
@@ -101,6 +112,7 @@ def build():
         "test": test,
         "rating": test.ratings.first(),
         "assessment": visit.assessments.get(),
+        "import": upload,
         "job": Job.objects.filter(centre=centre).first(),
         "cohort": second.cohort,
         "run": second,

@@ -20,13 +20,15 @@ from evokebase.dashboards.common import Request
 from evokebase.dashboards.hooks import Link
 from evokebase.dashboards.jobs import work_in_hand
 from evokebase.dashboards.modelling.runs import remaining
-from evokebase.dashboards.quality.checks import checks
+from evokebase.dashboards.quality.checks import counted_checks
+from evokebase.imports.models import Import, ImportState
+from evokebase.imports.preview import summary_of
 from evokebase.jobs.health import health
 from evokebase.jobs.models import Job, State
 from evokebase.modelling.comparison import newly_labelled
 from evokebase.modelling.models import ModelVersion, Run
-from evokebase.modelling.runs import progress_of
-from evokebase.registry.models import Patient, Visit
+from evokebase.modelling.runs import progress_of_each
+from evokebase.registry.models import Visit
 from evokebase_analysis.bundle import Json
 from evokebase_analysis.engines import all_engines
 
@@ -40,6 +42,7 @@ def home(request: Request) -> HttpResponse:
     centres = _enrolment(user)
     active = list(ModelVersion.objects.restrict(user).filter(active=True).order_by("simulated"))
     runs = Run.objects.restrict(user, Action.EXPORT).filter(state__in=Run.UNDER_WAY).defer("summary", "report")
+    progress = progress_of_each(list(runs))
     latest = Visit.objects.restrict(user).select_related("patient").order_by("-date", "-id")[:7]
     if not request.headers.get("HX-Request"):
         audit.record_read(user, "visit list", centre_ids(user))
@@ -48,7 +51,7 @@ def home(request: Request) -> HttpResponse:
         "demo": any(centre.simulated for centre in centres),
         "alone": [c for c in centres if can(user, Action.ADMINISTER, c.pk) and _alone(c)],
         "work": work_in_hand(user),
-        "runs": [(run, progress := progress_of(run), remaining(progress.remaining_s)) for run in runs],
+        "runs": [(run, progress[run.pk], remaining(progress[run.pk].remaining_s)) for run in runs],
         "health": health(),
         "engines": [(e.about, [m for m in active if m.engine == e.about.key]) for e in all_engines()],
         "latest": latest,
@@ -66,7 +69,7 @@ def _enrolment(user: Any) -> list[Any]:
         .annotate(patient_count=Count("patients"), simulated_count=Count("patients", Q(patients__simulated=True)))
         .order_by("code")
     )
-    assessed = Assessment.objects.restrict(user).values_list("patient__centre", "engine").annotate(n=Count("id"))
+    assessed = Assessment.objects.restrict(user).values_list("patient__centre", "engine").annotate(n=Count("*"))
     counts = {(centre, engine): n for centre, engine, n in assessed}
     for centre in centres:
         centre.assessed = [counts.get((centre.pk, engine.about.key), 0) for engine in all_engines()]
@@ -75,12 +78,20 @@ def _enrolment(user: Any) -> list[Any]:
 
 def overview(request: Request) -> HttpResponse:
     """The parts of the home page that count over all the data, fetched once the rest is on screen."""
-    context = {"attention": [link for link in _attention(request.user) if link.count], "growth": _growth(request.user)}
+    user = request.user
+    imports = Import.objects.restrict(user).light().exclude(state=ImportState.RECEIVING).order_by("-id")[:5]
+    context = {
+        "attention": [link for link in _attention(user) if link.count],
+        "imports": [(upload, summary_of(upload)) for upload in imports],
+        "growth": _growth(user),
+    }
     return render(request, "home/overview.html", context)
 
 
 def _attention(user: Any) -> list[Link]:
-    links = hooks.gather("attention", user)
+    waiting = Import.objects.restrict(user).filter(state=ImportState.PREVIEW).count()
+    links = [Link("Uploads that are previewed and not yet imported", f"{reverse('upload')}#recent", waiting)]
+    links += hooks.gather("attention", user)
     failed = Job.objects.restrict(user).filter(state=State.FAILED, finished_at__gt=timezone.now() - RECENT)
     links.append(Link("Background work that failed this week", f"{reverse('jobs')}?state=failed", failed.count()))
     for model in ModelVersion.objects.restrict(user, Action.MODEL).filter(active=True):
@@ -88,18 +99,16 @@ def _attention(user: Any) -> list[Link]:
         links.append(Link(label, model.get_absolute_url(), newly_labelled(user, model).count()))
     centres = list(Centre.objects.restrict(user, Action.REVIEW))
     for centre in centres:
-        for check in checks(Patient.objects.filter(centre=centre)):
+        for check, count in counted_checks(centre):
             label = f"{check.title} at {centre}" if len(centres) > 1 else check.title
-            links.append(
-                Link(label, f"{reverse('quality')}?centre={centre.code}&check={check.key}", check.rows.count())
-            )
+            links.append(Link(label, f"{reverse('quality')}?centre={centre.code}&check={check.key}", count))
     return links
 
 
 def _growth(user: Any) -> Json | None:
     months = Visit.objects.restrict(user).annotate(month=TruncMonth("date"))
     rows = months.values_list("patient__centre__code", "patient__centre__name", "month").annotate(n=Count("id"))
-    traces = []
+    traces: list[Json] = []
     for (_, name), group in groupby(rows.order_by("patient__centre__code", "month"), key=lambda row: row[:2]):
         own = list(group)
         line = {"shape": "hv", "dash": ("solid", "dash", "dot")[len(traces) % 3]}

@@ -1,6 +1,7 @@
 """Starting, following, cancelling and resuming training runs."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -209,15 +210,28 @@ class Progress:
 
 
 def progress_of(run: Run) -> Progress:
+    return progress_of_each([run])[run.pk]
+
+
+def progress_of_each(runs: Sequence[Run]) -> dict[int, Progress]:
+    """By the runs' ids, in two queries at most."""
+    unfinished = Step.objects.filter(run__in=[run.pk for run in runs if run.state != RunState.DONE])
+    # Validation fits and the engine's own steps take different times, so each kind is projected from its own.
+    kinds = unfinished.annotate(own=Q(name__startswith="protocol/")).values("run", "own")
+    rows = list(kinds.annotate(steps=Count("id"), done=Count("seconds"), mean_s=Avg("seconds")))
+    running = Job.objects.filter(group__in=[run.job_group for run in runs if run.under_way], state=State.RUNNING)
+    workers = Counter(running.values_list("group", flat=True))
+    return {
+        run.pk: _progress(run, [row for row in rows if row["run"] == run.pk], workers[run.job_group]) for run in runs
+    }
+
+
+def _progress(run: Run, rows: Sequence[Any], workers: int) -> Progress:
     if run.state == RunState.DONE:
         return Progress(0, 0, 1.0, 0.0)
-    # Validation fits and the engine's own steps take different times, so each kind is projected from its own.
-    kinds = run.steps.annotate(own=Q(name__startswith="protocol/")).values("own")
-    rows = list(kinds.annotate(steps=Count("id"), done=Count("seconds"), mean_s=Avg("seconds")))
     done, steps = sum(row["done"] for row in rows), sum(row["steps"] for row in rows)
     if not done:
         return Progress(0, steps, 0.0, None)
     spent_s = sum(row["done"] * (row["mean_s"] or 0) for row in rows)
     left_s = sum((row["steps"] - row["done"]) * (row["mean_s"] or spent_s / done) for row in rows)
-    workers = max(1, Job.objects.filter(group=run.job_group, state=State.RUNNING).count())
-    return Progress(done, steps, spent_s / (spent_s + left_s), left_s / workers if run.under_way else None)
+    return Progress(done, steps, spent_s / (spent_s + left_s), left_s / max(1, workers) if run.under_way else None)

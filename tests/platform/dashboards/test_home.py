@@ -3,6 +3,7 @@ from django.urls import reverse
 from evokebase.accounts.models import User
 from evokebase_analysis.simulate.mep import simulate_cohort
 from tests.support import factories as make
+from tests.support.world import open_import
 
 
 def test_a_first_visit_says_what_to_do_next(db):
@@ -23,3 +24,16 @@ def test_home_shows_work_in_hand_then_enrolment_and_what_to_mend(centre):
     overview = coordinator.get(reverse("home-overview")).context
     assert ("Missing sex or age", 1) in [(link.label, link.count) for link in overview["attention"]]
     assert [trace["y"] for trace in overview["growth"]["data"]] == [[1, 2]]
+
+
+def test_home_lists_recent_imports_and_previews_that_wait_only_to_those_who_may_open_them(centre):
+    coordinator = make.user("coordinator", centre)
+    upload = open_import(coordinator, "NEW-1")
+    make.run_jobs()
+    page = make.signed_in(coordinator).get(reverse("home-overview"))
+    assert [link.count for link in page.context["attention"] if "previewed" in link.label] == [1]
+    assert upload.get_absolute_url() in page.text
+    for other in (make.user("clinician", centre), make.user("coordinator", make.centre("b"))):
+        page = make.signed_in(other).get(reverse("home-overview"))
+        assert "Recent imports" not in page.text
+        assert "previewed" not in page.text

@@ -5,17 +5,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from django.db.models import Exists, F, OuterRef, Q, Window
+from django.core.cache import cache
+from django.db.models import Count, Exists, F, Max, OuterRef, Q, Window
 from django.db.models.functions import Abs, ExtractYear, Lag
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.formats import date_format
 
+from evokebase.accounts.models import AuditEvent, Centre
 from evokebase.assessments.models import Assessment
 from evokebase.dashboards import hooks
 from evokebase.dashboards.hooks import Link
+from evokebase.jobs.models import Job
 from evokebase.registry.models import EdssScore, Patient, Recording, StimulusTest, Visit
 
+COUNTS_KEPT_S = 3600
 JUMP_POINTS = 2.5
 JUMP_WITHIN = dt.timedelta(days=365)
 PLAUSIBLE_AGES = (5, 100)
@@ -47,6 +51,19 @@ def checks(patients: Any) -> list[Check]:
     own = [check for _, module in hooks.engine_modules("quality") for check in module.checks(patients)]
     shared = (_flagged, _untested, _visit_dates, _score_dates, _jumps, _details, _twins)
     return own + [build(patients) for build in shared]
+
+
+def counted_checks(centre: Centre) -> list[tuple[Check, int]]:
+    """Counting reads all of a centre's results, so the counts are kept until its data changes or a job ends there."""
+    found = checks(Patient.objects.filter(centre=centre))
+    changes = AuditEvent.objects.filter(centre=centre, action__in=("create", "update", "delete", "erase"))
+    jobs = Job.objects.filter(centre=centre).aggregate(Count("id"), Max("finished_at"))
+    version = str((timezone.localdate(), changes.aggregate(Max("id")), jobs, [check.key for check in found]))
+    counted_at, counts = cache.get(key := f"quality:{centre.pk}", ("", []))
+    if counted_at != version:
+        counts = [check.rows.count() for check in found]
+        cache.set(key, (version, counts), COUNTS_KEPT_S)
+    return list(zip(found, counts, strict=True))
 
 
 def assessments(patients: Any) -> Any:

@@ -5,8 +5,7 @@ from evokebase.accounts import audit
 from evokebase.accounts.access import Action, require
 from evokebase.accounts.models import Centre
 from evokebase.dashboards.common import Request, page_of
-from evokebase.dashboards.quality.checks import checks
-from evokebase.registry.models import Patient
+from evokebase.dashboards.quality.checks import counted_checks
 
 
 def quality(request: Request) -> HttpResponse:
@@ -15,8 +14,7 @@ def quality(request: Request) -> HttpResponse:
     centre = next((c for c in centres if c.code == request.GET.get("centre", c.code)), None)
     if centre is None:
         raise Http404
-    patients = Patient.objects.restrict(request.user).filter(centre=centre)
-    counted = [(check, check.rows.count()) for check in checks(patients)]
+    counted = counted_checks(centre)
     asked = (check for check, _ in counted if check.key == request.GET.get("check"))
     shown = next(asked, None) or max(counted, key=lambda pair: pair[1] > 0)[0]
     page = page_of(request, shown.rows, 25)

@@ -1,4 +1,5 @@
 from dataclasses import fields
+from functools import cached_property
 from typing import Any
 
 from drf_spectacular.utils import extend_schema_field, inline_serializer
@@ -7,7 +8,7 @@ from rest_framework import serializers
 from evokebase.accounts.access import Action
 from evokebase.accounts.api import ScopedKeyField
 from evokebase.modelling.models import Cohort, Comparison, Estimate, ModelVersion, Run
-from evokebase.modelling.runs import LARGEST_SEED, progress_of
+from evokebase.modelling.runs import LARGEST_SEED, Progress, progress_of_each
 from evokebase.modelling.selection import OLDEST_YEARS, Criteria
 from evokebase.registry.models import Sex
 from evokebase_analysis.engines import PACKAGES
@@ -83,13 +84,18 @@ class RunSerializer(serializers.ModelSerializer[Run]):
             "state", "error", "progress", "finished_at", "results_digest", "models",
         ]  # fmt: skip
 
+    @cached_property
+    def _progress(self) -> dict[int, Progress]:
+        shown: Any = self.parent.instance if self.parent else [self.instance]
+        return progress_of_each(shown)
+
     @extend_schema_field(
         inline_serializer(
             "RunProgress", {"share": serializers.FloatField(), "remaining_s": serializers.FloatField(allow_null=True)}
         )
     )
     def get_progress(self, run: Run) -> dict[str, float | None]:
-        progress = progress_of(run)
+        progress = self._progress[run.pk]
         return {"share": progress.share, "remaining_s": progress.remaining_s}
 
 
