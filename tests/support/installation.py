@@ -23,18 +23,23 @@ CREATE SCHEMA trial;
 CREATE TABLE trial.closed (kind text);
 CREATE FUNCTION trial.wait() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
+    IF TG_ARGV[0] = 'train' THEN  -- Steps are stored one at a time, and the third is held.
+        IF (SELECT count(*) FROM modelling_step WHERE run_id = NEW.run_id AND digest <> '') <> 3 THEN
+            RETURN NULL;
+        END IF;
+    END IF;
     WHILE EXISTS (SELECT FROM trial.closed WHERE kind = TG_ARGV[0]) LOOP PERFORM pg_sleep(0.2); END LOOP;
     RETURN NULL;
 END $$;
 CREATE TRIGGER gate AFTER INSERT ON registry_sweep EXECUTE FUNCTION trial.wait('import');
-CREATE TRIGGER gate AFTER UPDATE ON modelling_step FOR EACH ROW WHEN (NEW.name = 'fold/2' AND OLD.digest = '')
+CREATE TRIGGER gate AFTER UPDATE ON modelling_step FOR EACH ROW WHEN (OLD.digest = '')
 EXECUTE FUNCTION trial.wait('train');
 """
 _AT_THE_GATE = """
-SELECT j.id, j.attempts, a.client_port FROM jobs_job j, pg_locks l JOIN pg_stat_activity a USING (pid)
-WHERE j.state = 'running' AND j.kind = %s AND a.wait_event = 'PgSleep' AND a.backend_xid IS NOT NULL
-  AND l.locktype = 'advisory' AND l.classid::bigint << 32 | l.objid::bigint = hashtextextended('job ' || kind || ' ' || key, 0)
-"""  # noqa: E501
+SELECT j.id, attempts, client_port FROM jobs_job j, pg_locks JOIN pg_stat_activity USING (pid)
+WHERE j.state = 'running' AND kind = %s AND wait_event = 'PgSleep' AND backend_xid IS NOT NULL AND locktype = 'advisory'
+  AND classid::bigint << 32 | objid::bigint = hashtextextended(concat_ws(' ', 'job', kind, key), 0)
+"""
 
 
 class Installation:

@@ -115,6 +115,7 @@ class AuditEvent(models.Model):
     class Meta:
         indexes = [
             models.Index(fields=["centre", "-id"], name="audit_by_centre"),
+            models.Index(fields=["centre", "-id"], condition=~models.Q(action="read"), name="audit_but_reads"),
             models.Index(fields=["patient_id", "-at"], name="audit_by_patient"),
         ]
 

@@ -18,7 +18,7 @@ class Assessment(models.Model):
 
     centre_path: ClassVar[str] = "patient__centre"
 
-    patient = models.ForeignKey(Patient, models.CASCADE, related_name="assessments")
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="assessments", db_index=False)
     visit = models.ForeignKey(Visit, models.CASCADE, related_name="assessments", db_index=False)
     test = models.OneToOneField(StimulusTest, models.CASCADE, null=True, related_name="assessment")
     engine = models.CharField(max_length=12)
@@ -50,6 +50,10 @@ class Assessment(models.Model):
             )
         ]
         indexes = [
+            models.Index(fields=["patient", "engine"], name="assessment_by_patient"),
+            models.Index(
+                fields=["patient"], condition=~models.Q(flags=[]) | ~models.Q(error=""), name="assessment_flagged"
+            ),
             models.Index(fields=["visit"], name="assessment_by_visit"),
             models.Index(fields=["engine", "engine_version"], name="assessment_by_version"),
         ]

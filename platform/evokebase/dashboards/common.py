@@ -41,6 +41,22 @@ def page_of(request: HttpRequest, rows: Any, size: int = 50) -> Page[Any]:
     return Paginator(rows, size).get_page(request.GET.get("page"))
 
 
+def uncounted_page_of(request: HttpRequest, rows: Any, size: int = 50, *, ahead: int = 0) -> Page[Any]:
+    """For rows that cost more to count than to show. Past the end comes the first page.
+
+    It reads `ahead` rows beyond the page. If there are yet more, the page is `open_ended` and its count a lower bound.
+    """
+    asked = request.GET.get("page", "")
+    number = max(int(asked), 1) if asked.isdecimal() and len(asked) < 10 else 1
+    start, most = (number - 1) * size, size + ahead + 1
+    found = list(rows[start : start + most])
+    if start and not found:
+        start, number, found = 0, 1, list(rows[:most])
+    page: Any = Page(found[:size], number, Paginator(range(start + len(found)), size))
+    page.open_ended = len(found) == most
+    return page  # type: ignore[no-any-return]
+
+
 def posted(request: HttpRequest) -> Any:
     """A form's data: None until it is submitted."""
     return request.POST if request.method == "POST" else None

@@ -5,7 +5,7 @@ from django.http import HttpResponse
 from django.shortcuts import render
 
 from evokebase.accounts.access import Action, require
-from evokebase.dashboards.common import Request, page_of
+from evokebase.dashboards.common import Request, uncounted_page_of
 from evokebase.jobs.health import health
 from evokebase.jobs.models import Job, State
 
@@ -22,7 +22,7 @@ def job_list(request: Request) -> HttpResponse:
     state = request.GET.get("state", "")
     rows = Job.objects.restrict(request.user).select_related("centre").order_by("-id")
     context = {
-        "page": page_of(request, rows.filter(state=state) if state in State.values else rows),
+        "page": uncounted_page_of(request, rows.filter(state=state) if state in State.values else rows),
         "states": State.choices,
         "state": state,
         "health": health(),

@@ -2,9 +2,9 @@ import datetime as dt
 
 import pytest
 from django.urls import reverse
-from evokebase_analysis.simulate.mep import simulate_cohort
 
 from evokebase.registry.models import EdssScore, Patient, Sweep, Visit
+from evokebase_analysis.simulate.mep import simulate_cohort
 from tests.support import factories as make
 
 

@@ -111,8 +111,10 @@ def test_a_killed_child_loses_and_doubles_nothing(stack, site, undisturbed):
         for kind, worker in (("import", stack.worker), ("train", stack.trainer)):
             process_at(held[kind][2], worker.pid).kill()
         # The gate is still closed, so PostgreSQL had to notice the deaths in the middle of a query.
-        assert [site.at_gate(kind, after=job)[:2] for kind, job in held.items()] == [(j[0], 2) for j in held.values()]
+        for kind, job in held.items():
+            site.at_gate(kind, after=job)
     assert_finished(site, upload, run, undisturbed)
+    assert attempts(site, held) == [2, 2]
 
 
 def test_a_killed_worker_loses_and_doubles_nothing(stack, site, undisturbed):

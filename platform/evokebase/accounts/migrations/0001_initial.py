@@ -223,6 +223,10 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="auditevent",
+            index=models.Index(fields=["centre", "-id"], condition=~models.Q(action="read"), name="audit_but_reads"),
+        ),
+        migrations.AddIndex(
+            model_name="auditevent",
             index=models.Index(fields=["patient_id", "-at"], name="audit_by_patient"),
         ),
         migrations.AddConstraint(

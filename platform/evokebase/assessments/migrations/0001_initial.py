@@ -43,7 +43,10 @@ class Migration(migrations.Migration):
                 (
                     "patient",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE, related_name="assessments", to="registry.patient"
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="assessments",
+                        to="registry.patient",
                     ),
                 ),
                 (
@@ -67,6 +70,12 @@ class Migration(migrations.Migration):
             ],
             options={
                 "indexes": [
+                    models.Index(fields=["patient", "engine"], name="assessment_by_patient"),
+                    models.Index(
+                        fields=["patient"],
+                        condition=~models.Q(flags=[]) | ~models.Q(error=""),
+                        name="assessment_flagged",
+                    ),
                     models.Index(fields=["visit"], name="assessment_by_visit"),
                     models.Index(fields=["engine", "engine_version"], name="assessment_by_version"),
                 ],

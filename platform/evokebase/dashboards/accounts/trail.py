@@ -6,13 +6,14 @@ from typing import Any
 
 from django import forms
 from django.db.models import Q
+from django.db.models.functions import Collate
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.utils import timezone
 
 from evokebase.accounts.access import Action, require
 from evokebase.accounts.models import AuditEvent, User
-from evokebase.dashboards.common import DateInput, Request, open_record, page_of
+from evokebase.dashboards.common import DateInput, Request, open_record, page_of, uncounted_page_of
 from evokebase.registry.models import ElectrodeSite, Patient
 
 CHANGES = ("create", "update", "delete")
@@ -46,8 +47,11 @@ class TrailSearch(forms.Form):
         if asked["patient"]:
             patients = Patient.objects.restrict(user, Action.ADMINISTER).filter(code__iexact=asked["patient"])
             events = events.filter(patient_id__in=patients.values("pk"))
+        events = events.alias(ascii_kind=Collate("kind", "C"))  # Far quicker to compare in any case.
         for word in asked["q"].split():
-            events = events.filter(Q(reason__icontains=word) | Q(kind__icontains=word) | Q(changes__icontains=word))
+            # Most lines are reads, which have neither a reason nor changes to search.
+            told = ~Q(action="read") & (Q(reason__icontains=word) | Q(changes__icontains=word))
+            events = events.filter(told | Q(ascii_kind__icontains=word))
         for name, lookup, time in (("since", "at__gte", dt.time.min), ("until", "at__lte", dt.time.max)):
             if asked[name]:
                 events = events.filter(**{lookup: timezone.make_aware(dt.datetime.combine(asked[name], time))})
@@ -88,7 +92,7 @@ def audit_trail(request: Request) -> HttpResponse:
     require(request.user, Action.ADMINISTER)
     search = TrailSearch(request.GET)
     events = AuditEvent.objects.restrict(request.user, Action.ADMINISTER).select_related("centre").order_by("-id")
-    page = page_of(request, search.narrow(events, request.user))
+    page = uncounted_page_of(request, search.narrow(events, request.user))
     return render(request, "accounts/trail.html", {"search": search, "page": page, "lines": _lines(page)})
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from django import forms
 from django.db.models import Count, Exists, F, Max, OuterRef, Q, Subquery
+from django.db.models.lookups import IsNull
 from django.http import HttpResponse
 from django.shortcuts import render
 
@@ -12,7 +13,7 @@ from evokebase.accounts.access import Action, centre_ids, require
 from evokebase.accounts.models import Centre
 from evokebase.assessments.models import Assessment
 from evokebase.assessments.tasks import analysis_state
-from evokebase.dashboards.common import Request, page_of
+from evokebase.dashboards.common import Request, page_of, uncounted_page_of
 from evokebase.registry.models import EdssScore, Group, Patient, Recording, Sex, Visit
 from evokebase_analysis.engines import all_engines
 
@@ -52,7 +53,7 @@ class Search(forms.Form):
             patients = patients.filter(Exists(recordings.filter(engine=asked["engine"])))
         states: dict[str, Any] = {
             "flagged": Exists(Assessment.objects.filter(patient=OuterRef("pk")).exclude(flags=[])),
-            "empty": ~Exists(recordings),
+            "empty": IsNull(Subquery(recordings.values("pk")[:1]), True),  # NOT EXISTS would read every recording.
             "withdrawn": Q(withdrawn_on__isnull=False),
         }
         if "state" in asked:
@@ -79,7 +80,9 @@ def _rows(ids: list[int]) -> list[Any]:
 def patient_list(request: Request) -> HttpResponse:
     require(request.user, Action.VIEW)
     search = Search(request.user, request.GET)
-    page = page_of(request, search.narrow(Patient.objects.restrict(request.user)).values_list("id", flat=True))
+    ids = search.narrow(Patient.objects.restrict(request.user)).values_list("id", flat=True)
+    # To count the patients of an examination is to go through all recordings, so that count stops at a thousand.
+    page = uncounted_page_of(request, ids, ahead=950) if request.GET.get("engine") else page_of(request, ids)
     audit.record_read(request.user, "patient list", centre_ids(request.user))
     context = {
         "search": search,

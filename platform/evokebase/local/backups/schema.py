@@ -52,5 +52,5 @@ class History:
         return [self._loader.disk_migrations[key] for key in self._keys]
 
     def tables(self) -> set[str]:
-        models = self._loader.project_state(self._keys).apps.get_models(include_auto_created=True)  # type: ignore[arg-type]
+        models = self._loader.project_state(self._keys).apps.get_models(include_auto_created=True)
         return {RECORD_OF_MIGRATIONS, *(model._meta.db_table for model in models if model._meta.managed)}

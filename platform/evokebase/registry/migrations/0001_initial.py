@@ -482,6 +482,10 @@ class Migration(migrations.Migration):
             model_name="patient",
             index=models.Index(fields=["code", "id"], name="patient_by_code"),
         ),
+        migrations.AddIndex(
+            model_name="visit",
+            index=models.Index(fields=["date", "id"], name="visit_by_date"),
+        ),
         migrations.AddConstraint(
             model_name="patient",
             constraint=models.UniqueConstraint(

@@ -123,6 +123,7 @@ class Visit(Dated):
                 violation_error_message="This patient already has a visit on this date.",
             )
         ]
+        indexes = [models.Index(fields=["date", "id"], name="visit_by_date")]
 
     def __str__(self) -> str:
         return f"Visit of {self.date}"
