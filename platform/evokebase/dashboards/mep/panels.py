@@ -8,7 +8,16 @@ from evokebase.assessments.models import Assessment
 from evokebase.dashboards.common import Request
 from evokebase.dashboards.hooks import Panel
 from evokebase.dashboards.mep.course_figure import course_figure
-from evokebase.dashboards.mep.readings import FLAG_LABELS, LimbKey, Reading, last_usable, limbs_of, reading, scores_of
+from evokebase.dashboards.mep.readings import (
+    FLAG_LABELS,
+    LimbKey,
+    Reading,
+    last_usable,
+    limbs_of,
+    reading,
+    scores_of,
+    unsure_onset,
+)
 from evokebase.dashboards.mep.sweep_figure import Marked, sweep_figure
 from evokebase.dashboards.modelling.card import estimate_card
 from evokebase.modelling.cards import card_for, cards_for
@@ -76,6 +85,11 @@ def visit_panel(request: Request, visit: Visit, rows: list[Assessment]) -> Panel
     return Panel("mep/visit.html", context)
 
 
+def print_panel(request: Request, row: Assessment) -> Panel:
+    keys = dict.fromkeys([*_main_limbs([row]), *limbs_of(row)])
+    return Panel("mep/print.html", {"readings": [reading(key, row) for key in keys], "used": scores_of(row)})
+
+
 def _main_limbs(rows: Sequence[Assessment]) -> Sequence[LimbKey]:
     """All four modelled limbs if any was recorded, or else the muscles that were."""
     recorded = dict.fromkeys(key for row in rows for key in limbs_of(row))
@@ -92,6 +106,7 @@ def _described(number: int, sweep: Json) -> Json:
         **sweep,
         "number": number,
         "source": SOURCES.get(sweep["latency_source"], ""),
+        "unsure": unsure_onset(sweep),
         "flag_labels": [FLAG_LABELS[flag] for flag in sweep["flags"]],
         "flag_texts": [FLAGS[flag] for flag in sweep["flags"]],
     }

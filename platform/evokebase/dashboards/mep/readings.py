@@ -25,6 +25,13 @@ _STATE_LABELS = {
     "no_onset": "No onset found",
     "implausible_amplitude": "Check the unit",
 }
+SURE_ONSET_UV = 150
+"""Under this, the first deflection can be lost in the noise, and the detector then marks a later one."""
+
+
+def unsure_onset(measured: Json) -> bool:
+    """Of a sweep, or of a limb."""
+    return bool(measured["latency_source"] == "detector" and measured["peak_to_peak_uv"] < SURE_ONSET_UV)
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,10 @@ class Reading:
     @property
     def source(self) -> str:
         return SOURCES.get(self.limb["latency_source"], "") if self.limb else ""
+
+    @property
+    def unsure(self) -> bool:
+        return self.limb is not None and self.state == "response" and unsure_onset(self.limb)
 
     @property
     def change(self) -> str:

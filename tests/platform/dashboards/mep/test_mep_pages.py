@@ -230,3 +230,21 @@ def test_a_clinician_opens_a_visit_moves_a_marker_and_chooses_a_sweep_without_a_
     assert "chosen by a clinician" in limb.inner_text()
     assert left_hand(visit)["selected"] == 4
     assert page.evaluate("window.sameDocument")
+
+
+def test_the_printed_report_names_each_limbs_state_and_gives_no_number_for_an_absent_one(patient, clinician):
+    text = words(clinician.get(f"{patient.get_absolute_url()}report/"))
+    latency_ms, rest = re.search(r"Left foot \(AH\) ([\d.]+) [\d,]+ (.*)", text).groups()
+    assert float(latency_ms) == pytest.approx(40, abs=0.5)
+    assert rest.startswith("Detected automatically Right foot (AH) – – Absent")
+    assert "Right TA" in text and "The EDSS nearest this visit is 4.5" in text
+
+
+def test_a_detected_onset_in_a_small_response_is_called_unsure_until_a_clinician_sets_it(centre, clinician):
+    patient = factories.patient(centre)
+    visit = add_visit(patient, 2020, [burst(24, 100, **HAND), burst(24, 900, site="APB", side="right")])
+    factories.run_jobs()
+    assert words(clinician.get(visit.get_absolute_url())).count("Check the marker") == 1
+    assert words(clinician.get(patient.get_absolute_url())).count("check the marker") == 1
+    review(clinician, sweep_of(visit, 0), "mark", marker_ms=23.5)
+    assert "Check the marker" not in words(clinician.get(visit.get_absolute_url()))
