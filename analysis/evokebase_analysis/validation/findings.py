@@ -15,7 +15,8 @@ def findings(summary: Json, variant: Json) -> list[Json]:
 
 
 def _shown(interval: Json, sign: str = "") -> str:
-    return f"{interval['estimate']:{sign}.2f} ({interval['low']:{sign}.2f} to {interval['high']:{sign}.2f})"
+    estimate, low, high = (f"{interval[key]:{sign}z.2f}".replace("-", "−") for key in ("estimate", "low", "high"))
+    return f"{estimate} ({low} to {high})"
 
 
 def _bounded(interval: Json | None) -> Json | None:

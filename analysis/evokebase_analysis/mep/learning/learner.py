@@ -46,7 +46,7 @@ class MepLearner:
     settings_class = TrainingSettings
     presets: Mapping[str, tuple[str, Json]] = {
         "quick": ("Quick: 20 splits at 80% training", {"splits": 20, "training_percent": [80]}),
-        "paper": ("The paper's: 1,000 splits at four training sizes", {"boruta_by_patient": False}),
+        "paper": ("The paper's protocol: 1,000 splits at four training sizes", {"boruta_by_patient": False}),
         "baseline": (
             "Baseline only: latencies, EDSS and age",
             {"splits": 20, "training_percent": [80], "baseline_only": True},

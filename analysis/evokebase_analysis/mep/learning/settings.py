@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from evokebase_analysis.settings import setting
 
 VARIANTS = {
-    "paper": "The paper's: latencies, EDSS, age and waveform",
+    "paper": "The paper's model: latencies, EDSS, age and waveform",
     "baseline": "Baseline: latencies, EDSS and age",
-    "challenger": "Challenger: the paper's with the patient's history",
+    "challenger": "Challenger: the paper's model with the patient's history",
 }
 
 
