@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from itertools import product
 
 import common  # noqa: F401  One thread a library, set before NumPy loads.
 import numpy as np
@@ -33,8 +34,8 @@ def timed(function, *arguments, **options):
     return function(*arguments, **options), time.process_time() - start
 
 
-def information(seed):
-    X, y = planted(0, 5885, seed)
+def information(seeds):
+    X, y = planted(0, 5885, seeds[0])
     ours, our_s = timed(mutual_information, X, y)
     theirs, their_s = timed(mutual_info_classif, X, y, random_state=0)
     print(f"Mutual information, {ROWS} × {X.shape[1]}: {their_s / our_s:.0f} times faster")
@@ -44,7 +45,7 @@ def information(seed):
         print(f"  {name:14}{seconds:7.2f} s  {kept} of {PLANTED} planted in the top tenth, in order with ρ {order:.2f}")
 
 
-def boruta(seed):
+def boruta(seeds):
     from bankai_boruta import BankaiBoruta
     from bankai_random_forest import BankaiRandomForestClassifier
     from boruta import BorutaPy
@@ -61,9 +62,10 @@ def boruta(seed):
         ),
     }
     totals = {name: np.zeros(3) for name in selectors}
-    for kind, about in enumerate(KINDS):
+    # Weak features are found by luck, so one table cannot rank the selectors.
+    for seed, (kind, about) in product(seeds, enumerate(KINDS)):
         X, y = planted(kind, 590, seed)
-        print(f"Boruta, {ROWS} × {X.shape[1]}, {about}")
+        print(f"Boruta, {ROWS} × {X.shape[1]}, {about}, seed {seed}")
         for name, make in selectors.items():
             fitted, seconds = timed(make().fit, X.astype(np.float32), y)
             rounds = getattr(fitted, "n_iter_", None) or len(fitted.importance_history_) - 1
@@ -81,10 +83,10 @@ def boruta(seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("topic", nargs="?", choices=("information", "boruta"))
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2, 3])
     args = parser.parse_args()
     small = planted(1, 20, 0)
     print(f"Compiling or loading the kernels: {timed(Boruta(10).fit, *small)[1]:.1f} s")
     for run in (information, boruta):
         if args.topic in (None, run.__name__):
-            run(args.seed)
+            run(args.seeds)
