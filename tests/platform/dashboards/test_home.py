@@ -37,3 +37,10 @@ def test_home_lists_recent_imports_and_previews_that_wait_only_to_those_who_may_
         page = make.signed_in(other).get(reverse("home-overview"))
         assert "Recent imports" not in page.text
         assert "previewed" not in page.text
+
+
+def test_the_job_list_names_each_jobs_patient_and_only_the_imports_that_the_reader_may_open(centre):
+    coordinator, (patient,) = make.user("coordinator", centre), make.store(simulate_cohort(1, seed=1, centres=("a",)))
+    upload = open_import(coordinator, "NEW-1")
+    for user, expected in ((coordinator, {patient, upload}), (make.user("analyst", centre), {patient, None})):
+        assert {subject for _, subject in make.signed_in(user).get(reverse("jobs")).context["jobs"]} == expected

@@ -26,7 +26,7 @@ _WHAT = {
     "sign-ins": ("Sign-ins", Q(action__in=SIGN_INS)),
     "erasures": ("Erasures", Q(action="erase")),
 }
-_PLUMBING = {"centre_id", "patient_id", "visit_id", "recording_id", "test_id"}
+_PLUMBING = {"centre_id", "patient_id", "visit_id", "recording_id", "test_id", "digest"}
 
 
 class TrailSearch(forms.Form):

@@ -5,6 +5,7 @@ from typing import Any
 from django.http import HttpResponse
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.formats import date_format
 
 from evokebase.accounts.access import Action, require
 from evokebase.dashboards.common import Request, form_page, open_record, posted
@@ -123,7 +124,8 @@ def edit_visit(request: Request, visit_id: int) -> HttpResponse:
 
 def remove_visit(request: Request, visit_id: int) -> HttpResponse:
     visit = open_record(request, Visit.objects.all(), visit_id, Action.EDIT)
-    return _removal(request, visit, f"Remove the visit of {visit.date}", "Its recordings and results go with it.")
+    title = f"Remove the visit of {date_format(visit.date)}"
+    return _removal(request, visit, title, "Its recordings and results go with it.")
 
 
 def edit_recording(request: Request, recording_id: int) -> HttpResponse:

@@ -13,7 +13,14 @@ from evokebase_analysis.engines import get_engine
 
 def fields_of(model: type[models.Model], *names: str) -> dict[str, Any]:
     """Form fields alone. The model's own checks run in `registry.changes`, for pages and API alike."""
-    return forms.fields_for_model(model, names, widgets={"date": DateInput, "withdrawn_on": DateInput})
+    fields: dict[str, Any] = forms.fields_for_model(
+        model, names, widgets={"date": DateInput, "withdrawn_on": DateInput}
+    )
+    for field in fields.values():
+        if isinstance(field, forms.TypedChoiceField) and not field.required:
+            choices: Any = field.choices
+            field.choices = [(value, label if value else "Not recorded") for value, label in choices]
+    return fields
 
 
 _PATIENT = ("code", "sex", "birth_year", "birth_month", "diagnosis", "group")
