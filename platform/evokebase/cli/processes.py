@@ -10,7 +10,7 @@ from typing import Any
 from evokebase.cli.options import Subparsers, add_command, add_port, count
 from evokebase.local import QUEUES, LocalError
 
-_TRAINING_NICENESS = 10
+_TRAINING_NICENESS = 5
 
 
 def register(subparsers: Subparsers) -> None:

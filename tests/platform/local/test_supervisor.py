@@ -39,7 +39,7 @@ def test_serve_survives_the_death_of_a_child_and_its_own(tmp_path):
         password = site.logins["admin"]
         assert PBKDF2PasswordHasher().verify(password, stored_hashes(site)["admin"])
         assert not any(password in path.read_text() for path in [data_dir / "secrets.json", *data_dir.glob("logs/*")])
-        until(lambda: site.child("worker-training").nice() == min(site.child("worker-quick").nice() + 10, 19))
+        until(lambda: site.child("worker-training").nice() == min(site.child("worker-quick").nice() + 5, 19))
         token = evokebase("token", "admin", cwd=tmp_path).stdout
         assert token.count("\n") == 1
 
