@@ -38,7 +38,7 @@ class Epochs:
     """Electrodes, or derivations where the fault cannot be put on one electrode."""
     missing: tuple[str, ...]
     still_s: int
-    """Seconds in which no channel moves."""
+    """Seconds in which no derivation moves: the channels are constant, or all carry one calibration signal."""
 
 
 def seconds(value: float) -> str:
@@ -129,8 +129,9 @@ def cut(test: StimulusTest) -> Epochs:
     wiring = montage.wire(recording.channels, without=flat_channels)
     weights = np.where(wiring.formed[:, None], whole.weights, 0.0)
     derived = weights @ rows
+    derived_ranges_uv = ranges_by_second(derived, rate_hz)
     # Two electrodes that are bridged by gel both move, and their difference does not.
-    bridged = wiring.formed & flat_rows(ranges_by_second(derived, rate_hz))
+    bridged = wiring.formed & flat_rows(derived_ranges_uv)
     weights[bridged] = 0
     flat = [str(recording.channels[index].electrode) for index in flat_channels] + _named(bridged)
     used = weights.any(axis=0)
@@ -147,7 +148,7 @@ def cut(test: StimulusTest) -> Epochs:
         ecg[np.isfinite(ecg).all(axis=1)],
         tuple(flat),
         tuple(montage.absent_electrodes(recording.channels) or _named(~whole.formed)),
-        int(still_seconds(ranges_uv).sum()),
+        int(still_seconds(derived_ranges_uv[wiring.formed]).sum()),
     )
 
 

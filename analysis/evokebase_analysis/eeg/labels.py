@@ -18,6 +18,7 @@ FLAG_NAMES = {
     "emg_reactivity": "Muscle reactivity",
     "burst_suppression": "Burst suppression",
     "artefact": "Artefact before the stimulus",
+    "electrode_artefact": "Change at one electrode",
     "signal_loss": "Signal lost",
     "flat_electrode": "Flat electrode",
     "missing_electrode": "Missing electrode",
@@ -41,9 +42,10 @@ def flag_text(flag: str, measures: Json) -> str:
     quality = measures["quality"]
     found = {
         "emg_reactivity": f"20–35 Hz power rose {quality['muscle_reactivity']:,.0f}-fold in "
-        + _listed(quality["muscle_in"]),
+        + listed(quality["muscle_in"]),
         "burst_suppression": f"{quality['suppressed_share']:.0%} of an epoch is suppressed",
-        "artefact": "in " + _listed(quality["artefact_in"]),
+        "artefact": "in " + listed(quality["artefact_in"]),
+        "electrode_artefact": quality.get("lone_electrode"),
         "signal_loss": f"{quality['still_s']} s in all",
         "flat_electrode": ", ".join(quality["flat"]),
         "missing_electrode": ", ".join(quality["missing"]),
@@ -51,7 +53,7 @@ def flag_text(flag: str, measures: Json) -> str:
     return f"{FLAGS[flag]} ({found[flag]})."
 
 
-def _listed(derivations: Sequence[str]) -> str:
+def listed(derivations: Sequence[str]) -> str:
     return ", ".join(derivations) if len(derivations) <= 6 else f"{len(derivations)} derivations"
 
 

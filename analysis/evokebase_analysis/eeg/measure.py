@@ -10,6 +10,7 @@ from evokebase_analysis.bundle import Arrays, Json, plain
 from evokebase_analysis.cases import Measurement
 from evokebase_analysis.eeg import epochs, ica, montage, quality, sham
 from evokebase_analysis.eeg.features import Comparison, compare
+from evokebase_analysis.eeg.labels import listed
 from evokebase_analysis.eeg.names import BANDS_HZ, DERIVATIONS, FEATURES, barring_flags
 from evokebase_analysis.eeg.sampling import coarse
 from evokebase_analysis.eeg.settings import MeasureSettings
@@ -32,6 +33,7 @@ class _Analysis:
     judged: quality.Quality
     flags: tuple[str, ...]
     comparison: Comparison
+    humming: NDArray[np.bool_]
 
     @property
     def barred(self) -> bool:
@@ -67,7 +69,8 @@ def _analyse(test: StimulusTest, settings: MeasureSettings) -> _Analysis:
     flags = (*judged.flags, *(flag for flag, found in faults.items() if found))
     clean_before, clean_after = np.hsplit(separation.cleaner(removed) @ cut.filtered_uv, 2)
     comparison = compare(clean_before, clean_after, rate_hz)
-    return _Analysis(cut, separation, removed, without_heart, (before, after), judged, flags, comparison)
+    humming = quality.humming(clean_before, rate_hz) | quality.humming(clean_after, rate_hz)
+    return _Analysis(cut, separation, removed, without_heart, (before, after), judged, flags, comparison, humming)
 
 
 def measure_test(test: StimulusTest, settings: MeasureSettings | None = None, *, control: bool = True) -> Measurement:
@@ -157,6 +160,7 @@ def _quality(result: _Analysis) -> Json:
         ),
         "muscle_in": result.named(muscular),
         "artefact_in": result.named(before.spoilt),
+        "lone_electrode": judged.lone_electrode,
         "flat": result.cut.flat,
         "missing": result.cut.missing,
         "still_s": result.cut.still_s,
@@ -181,6 +185,8 @@ def _notes(test: StimulusTest, result: _Analysis, settings: MeasureSettings) -> 
         notes.append(f"Large artefacts follow the stimulus in {', '.join(spoilt)}, and may count as change.")
     if (amplitude_uv := result.sides[0].amplitude_uv) < settings.suppression_uv and not result.barred:
         notes.append(f"The baseline is of very low voltage ({amplitude_uv:.0f} µV), so noise weighs more than usual.")
+    if humming := result.named(result.humming):
+        notes.append(f"Mains hum leaks into the spectra of {listed(humming)}, and can hide a change or pass for one.")
     if result.judged.relaxed:
         notes.append("Muscle activity in the baseline stopped after the stimulus, and may count as change.")
     if settings.ica and not result.separation.count:

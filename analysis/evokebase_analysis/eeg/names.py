@@ -41,7 +41,9 @@ FLAGS = {
     "emg_reactivity": "Muscle activity rose after the stimulus, and can pass for a reaction of the brain",
     "burst_suppression": "The background is burst suppression or suppressed, so a chance burst can pass for a reaction",
     "artefact": "Large artefacts spoil the baseline before the stimulus",
-    "signal_loss": "Every channel stands still for a second or more, as when the amplifier is unplugged",
+    "electrode_artefact": "The change is confined to one electrode, as when it loses contact, and can pass for a "
+    "reaction of the brain",
+    "signal_loss": "Every derivation stands still for a second or more, as when the amplifier is off or calibrating",
     "flat_electrode": "An electrode is flat, so its derivations are left out",
     "missing_electrode": "An electrode was not recorded, so its derivations are left out",
 }

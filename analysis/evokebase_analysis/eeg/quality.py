@@ -7,8 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from evokebase_analysis.eeg.epochs import ranges_by_second
+from evokebase_analysis.eeg.features import log_spectrum, symmetry
 from evokebase_analysis.eeg.montage import touching
-from evokebase_analysis.eeg.names import BANDS_HZ
+from evokebase_analysis.eeg.names import BANDS_HZ, ELECTRODES
 from evokebase_analysis.eeg.sampling import COARSE_HZ
 from evokebase_analysis.eeg.settings import MeasureSettings
 from evokebase_analysis.eeg.spectra import multitaper
@@ -22,6 +23,9 @@ _SPOILT_SECONDS = 2
 _SWING_UV = 200.0
 _SWING_FACTOR = 6.0
 _SWING_SHARE = 0.1
+_LONE_FACTOR = 2.0
+_MAINS_HZ = (50.0, 60.0)
+_LEAK_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,8 @@ class Summary:
     """The derivations with large artefacts."""
     amplitude_uv: float
     """Peak to peak in a typical second and derivation."""
+    log_spectrum: FloatArray
+    """(derivations, frequencies of the total band)"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +52,8 @@ class Quality:
     """The derivations in which muscle rose."""
     relaxed: bool
     """Muscle in the baseline stopped with the stimulus."""
+    lone_electrode: str
+    """The one electrode at which the EEG changed; else empty."""
 
 
 def summarise(rows_uv: NDArray[np.float32], formed: NDArray[np.bool_], settings: MeasureSettings) -> Summary:
@@ -67,6 +75,7 @@ def summarise(rows_uv: NDArray[np.float32], formed: NDArray[np.bool_], settings:
         share,
         spoilt,
         float(np.median(ranges_uv)),
+        log_spectrum(powers[..., method.within(*BANDS_HZ["total"])]),
     )
 
 
@@ -95,10 +104,12 @@ def judge(before: Summary, after: Summary, formed: NDArray[np.bool_], settings: 
     # Two derivations share each electrode. Eyes that open tense the forehead, so the frontal poles count half.
     votes = np.where(_AT_THE_EYES[formed], 0.5, 1.0)
     muscular = _muscle_rose(before, after, settings)
+    lone = _lone_electrode(before, after, formed, settings)
     raised = {
         "emg_reactivity": votes[muscular].sum() >= 2,
         "burst_suppression": max(before.suppressed_share, after.suppressed_share) >= settings.suppressed_share,
         "artefact": before.spoilt.any(),
+        "electrode_artefact": lone,
     }
     return Quality(
         tuple(flag for flag, holds in raised.items() if holds),
@@ -106,7 +117,37 @@ def judge(before: Summary, after: Summary, formed: NDArray[np.bool_], settings: 
         after.muscle / before.muscle,
         muscular,
         bool(votes[_muscle_rose(after, before, settings)].sum() >= 2),
+        lone,
     )
+
+
+def _lone_electrode(before: Summary, after: Summary, formed: NDArray[np.bool_], settings: MeasureSettings) -> str:
+    """The brain's activity has a field. What changes at one electrode and at none of its neighbours is its contact.
+
+    Stimulating a patient moves the leads, and the paper's model reads single derivations, so this would decide it.
+    """
+    change = symmetry(after.log_spectrum - before.log_spectrum).mean(axis=1)
+    for electrode in ELECTRODES:
+        own = touching(electrode)[formed]
+        if own.any() and change[own].min() >= max(settings.lone_change, _LONE_FACTOR * change[~own].max()):
+            return electrode
+    return ""
+
+
+def humming(rows_uv: FloatArray, rate_hz: float) -> NDArray[np.bool_]:
+    """The derivations of one epoch in which mains hum, leaking through the tapers, is much of the beta power."""
+    method = multitaper(rate_hz)
+    beta = method.within(*BANDS_HZ["beta"])
+    own = method.abutting(rows_uv)[..., beta].mean(axis=2)
+    windows = rows_uv[:, : own.shape[1] * method.window].reshape(*own.shape, -1)
+    leaked = np.zeros(own.shape)
+    for hz in _MAINS_HZ:
+        if hz < 0.49 * rate_hz:
+            phases = 2 * np.pi * hz * np.arange(method.window) / rate_hz
+            waves = np.array([np.cos(phases), np.sin(phases)])
+            squared_amplitudes = np.square(windows @ waves.T * (2 / method.window)).sum(axis=2)
+            leaked += squared_amplitudes * method.abutting(waves)[..., beta].mean()
+    return np.asarray(np.median(leaked / own, axis=1) >= _LEAK_SHARE)
 
 
 def _muscle_rose(before: Summary, after: Summary, settings: MeasureSettings) -> NDArray[np.bool_]:

@@ -25,6 +25,7 @@ class MeasureSettings:
     suppression_uv: float = setting(10.0, "Suppression (µV peak to peak)", low=0, ours=True)
     suppressed_share: float = setting(0.5, "Suppressed share of an epoch that is flagged", low=0, high=1, ours=True)
     artefact_uv: float = setting(500.0, "Artefact (µV peak to peak)", low=0, ours=True)
+    lone_change: float = setting(0.25, "Change index that is flagged at one electrode alone", low=0, high=1, ours=True)
     shams: int = setting(39, "Most sham onsets", low=0, high=999, ours=True)
 
 

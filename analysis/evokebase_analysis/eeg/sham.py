@@ -88,10 +88,10 @@ def rank(
     @cache
     def side_from(first: int) -> _Side | None:
         rows = read_rows(test.recording, epochs.wiring.channels, first, count, rate_hz)
-        ranges_uv = ranges_by_second(rows, rate_hz)
-        if not np.isfinite(rows).all() or flat_rows(ranges_uv).any() or still_seconds(ranges_uv).any():
+        if not np.isfinite(rows).all() or flat_rows(ranges_by_second(rows, rate_hz)).any():
             return None
-        return side(epochs.wiring.weights[formed] @ rows)
+        derived = epochs.wiring.weights[formed] @ rows
+        return None if still_seconds(ranges_by_second(derived, rate_hz)).any() else side(derived)
 
     def indices(before: _Side, after: _Side) -> FloatArray:
         return np.asarray(symmetry(after.log_spectra - before.log_spectra).mean(axis=(1, 2)))

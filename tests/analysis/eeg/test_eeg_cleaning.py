@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import signal
 from sklearn.decomposition import FastICA
 
 from evokebase_analysis import io, stats
 from evokebase_analysis.bundle import Bundle
 from evokebase_analysis.eeg import ica, sham
+from evokebase_analysis.eeg.labels import barred_by, flag_text
 from evokebase_analysis.eeg.measure import measure_test
 from evokebase_analysis.eeg.settings import MeasureSettings
 from evokebase_analysis.signals import Event, Gap, StimulusTest
@@ -114,6 +116,35 @@ def test_a_flag_is_raised_by_its_fault_and_not_by_what_resembles_it(spoil, flags
     found = measured(spoil(minutes()), 60, 60, ica=True)
     assert found.flags == flags
     assert np.isfinite(found.arrays["features"]).all()
+
+
+def wander():
+    return signal.sosfilt(signal.butter(1, (0.5, 3), "band", fs=128, output="sos"), rng().normal(0, 150, TIMES_S.size))
+
+
+@pytest.mark.parametrize("electrode", ["P3", "Fp1", "Pz"])
+def test_a_change_at_one_electrode_alone_gets_no_verdict(electrode):
+    found = measured(added(minutes(), wander() * (TIMES_S > 60), **{electrode: 1}), 60, 60, ica=True)
+    assert found.flags == ("electrode_artefact",) and barred_by(found.flags, found.measures)
+    assert flag_text("electrode_artefact", found.measures).endswith(f"({electrode}).")
+
+
+def test_a_focal_change_with_a_field_and_a_steadily_noisy_electrode_are_not_flagged():
+    assert measured(added(minutes(), wander() * (TIMES_S > 60), P3=1, C3=0.5, O1=0.5, P7=0.5), 60, 60).flags == ()
+    assert measured(added(minutes(), wander(), P3=1), 60, 60).flags == ()
+
+
+def test_a_calibration_signal_in_every_channel_is_lost_signal():
+    during, square = np.abs(TIMES_S - 90) < 10, 50 * np.sign(np.sin(2 * np.pi * TIMES_S))
+    rows = {name: np.where(during, square, row) for name, row in by_electrode(minutes()).items()}
+    assert measured(recording_of(rows), 60, 60).flags == ("signal_loss",)
+
+
+@pytest.mark.parametrize(("hz", "size_uv", "noted"), [(50, 20, False), (50, 600, True), (60, 600, True)])
+def test_mains_hum_that_reaches_the_spectra_gets_a_note(hz, size_uv, noted):
+    hum = np.sin(2 * np.pi * hz * TIMES_S) * (TIMES_S > 60)
+    notes = measured(added(minutes(), hum, T7=size_uv, T8=size_uv), 60, 60).measures["notes"]
+    assert any("hum leaks into the spectra of F7-T7, T7-P7, F8-T8, T8-P8" in note for note in notes) is noted
 
 
 def test_what_spoils_a_test_without_flagging_it_gets_a_note():
