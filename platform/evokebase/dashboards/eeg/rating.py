@@ -89,7 +89,7 @@ def rate(request: Request, test_id: int) -> HttpResponse:
         "test": test,
         "stimulus": stimulus_name(test),
         "time": clock(test.onset_s),
-        "viewer": viewer_panel(test.recording, test.onset_s, autofocus=True),
+        "viewer": viewer_panel(test.recording, test.onset_s, autofocus=True, blind=True),
         "form": form,
         "scores": [(score.value, score.label, score.label[0]) for score in Score],
         "following": following,

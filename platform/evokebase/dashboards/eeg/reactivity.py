@@ -48,7 +48,7 @@ def report_page(request: Request, test_id: int) -> HttpResponse:
         "stimulus": stimulus_name(test),
         "time": drawing.clock(test.onset_s),
         "reading": reading,
-        "viewer": viewer_panel(test.recording, test.onset_s),
+        "viewer": viewer_panel(test.recording, test.onset_s, blind=bool(reading and reading.blind)),
         "earlier": siblings[place - 1] if place else None,
         "later": siblings[place + 1] if place + 1 < len(siblings) else None,
     }

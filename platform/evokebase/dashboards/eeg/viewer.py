@@ -13,8 +13,9 @@ from evokebase.dashboards.hooks import Panel
 from evokebase.registry.models import Recording, StimulusTest
 from evokebase.registry.storage import StoredRecording
 from evokebase_analysis.eeg.settings import MeasureSettings
+from evokebase_analysis.eeg.stimuli import stimulus_events
 from evokebase_analysis.errors import InputError
-from evokebase_analysis.signals import FloatArray
+from evokebase_analysis.signals import Event, FloatArray
 
 _MOST_POINTS = 6000
 _UNRECORDED = -32768
@@ -40,8 +41,13 @@ def stimulus_name(test: StimulusTest) -> str:
     return own.get(test.stimulus) or test.get_stimulus_display()
 
 
-def viewer_panel(recording: Recording, focus_s: float | None, *, picks_for: str = "", autofocus: bool = False) -> Panel:
-    """`picks_for` is the id of the input that a click in the trace fills."""
+def viewer_panel(
+    recording: Recording, focus_s: float | None, *, picks_for: str = "", autofocus: bool = False, blind: bool = False
+) -> Panel:
+    """`picks_for` is the id of the input that a click in the trace fills.
+
+    A `blind` reader gets the annotated stimuli without their words, which often hold a verdict: "clap, no response".
+    """
     from evokebase_analysis.eeg.display import MONTAGES, traces_of
 
     channels = StoredRecording(recording).channels
@@ -50,12 +56,15 @@ def viewer_panel(recording: Recording, focus_s: float | None, *, picks_for: str 
         {"onset_s": test.onset_s, "epoch_s": test.epoch_s or MeasureSettings.epoch_s, "label": stimulus_name(test)}
         for test in recording.tests.order_by("onset_s")
     ]
+    events = recording.events
+    if blind:
+        events = [(event.onset_s, "Stimulus") for event in stimulus_events(Event(*event) for event in events)]
     setup = {
         "url": reverse("eeg:window", args=[recording.pk]),
         "span_s": recording.span_s,
         "focus_s": focus_s,
         "tests": tests,
-        "events": recording.events,
+        "events": events,
         "gaps": recording.gaps,
         "picks_for": picks_for,
         "autofocus": autofocus,

@@ -140,6 +140,18 @@ def test_a_rating_is_stored_once_and_sirpids_need_a_reactive_score(centre):
     assert client("coordinator", centre).get(url("queue")).status_code == 403
 
 
+def test_a_verdict_in_an_annotation_is_kept_from_a_rater_until_they_have_scored(centre):
+    events = (Event(20, "Clap, no response"), Event(30, "EEG is areactive"))
+    test, rater = marked(stored(centre, replace(coma(), events=events))), client("clinician", centre)
+
+    def shown(page):
+        return {event.text in rater.get(url(page, test)).text for event in events}
+
+    assert shown("rate") == shown("test") == {False}
+    rater.post(url("rate", test), {"score": "unclear"})
+    assert shown("test") == {True}
+
+
 def test_a_rater_sees_no_result_and_no_other_score_until_they_have_scored_or_declined(db, monkeypatch):
     monkeypatch.setattr(ica, "ITERATIONS", 1)
     factories.store(simulate_cohort(20, seed=3, centres=("a",), rates_hz=(72.0,)))
