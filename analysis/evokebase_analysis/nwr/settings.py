@@ -14,7 +14,7 @@ class MeasureSettings:
     z_threshold: float = setting(12.0, "z-score above which a reflex is present", "Jensen et al. 2012.", low=0)
     field_level: float = setting(0.25, "Reflex rate at the edge of the receptive field", low=0, high=1, ours=True)
     interpolation_power: float = setting(4.0, "Power of the inverse distance", low=1, high=16, ours=True)
-    offset_sd: float = setting(3.0, "Offset that is removed, in baseline SDs", low=0, ours=True)
+    offset_sd: float = setting(0.3, "Offset that is removed, in baseline SDs", low=0, ours=True)
 
     def __post_init__(self) -> None:
         for name, span in (("reflex window", self.window_ms), ("baseline", self.baseline_ms)):

@@ -13,6 +13,10 @@ FEWEST_SAMPLES = 8
 FLAT_UV = 0.01
 CLIPPED_MS = 1.5
 ACTIVE_SD = 3.0
+PADDED_MS = 10.0
+LARGE_OFFSET_SD = 3.0
+RECTIFIED_MEAN_SD = 2.1
+"""Rectified noise has a mean of 1.3 SDs and a rectified sine of 2.07, and neither is an offset."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,8 @@ class Response:
     """The flag for which the sweep is left out."""
     problem: str = ""
     """The fault in words that follow the sweep's name."""
+    slow_share: float = 0.0
+    """How much of the window's power lies in a straight line. EMG swings about zero, and has next to none there."""
 
     @property
     def rms_uv(self) -> float:
@@ -71,14 +77,40 @@ def respond(sweep: Sweep, settings: MeasureSettings) -> Response:
     if (rail_uv := _rail_uv(window, float(np.diff(levels).min()), sweep.rate_hz)) is not None:
         return Response(fault="clipped", problem=f"is clipped at {rail_uv:.0f} µV in the reflex window")
 
-    mean_uv = float(baseline.mean())
-    offset_uv = mean_uv if abs(mean_uv) > settings.offset_sd * baseline.std() else 0.0
+    for name, inwards in (("baseline", baseline), ("reflex window", window[::-1])):
+        if padded_ms := _padded_ms(inwards, sweep.rate_hz):
+            return Response(fault="missing_samples", problem=f"stands still for {padded_ms:.0f} ms of the {name}")
+
+    mean_uv, noise_uv = float(baseline.mean()), float(baseline.std())
+    large = abs(mean_uv) > LARGE_OFFSET_SD * noise_uv
+    stored_rectified = levels[0] >= 0 and mean_uv <= RECTIFIED_MEAN_SD * noise_uv
+    # Half an SD of offset already hides reflexes. Chance and drift move the mean as far, but not the window with it.
+    shared = abs(float(np.median(window)) - mean_uv) < abs(mean_uv) and not stored_rectified
+    offset_uv = mean_uv if abs(mean_uv) > settings.offset_sd * noise_uv and (large or shared) else 0.0
     rectified, window = np.abs(baseline - offset_uv), window - offset_uv
     spread_uv = float(rectified.std())
     if spread_uv < 1e-6:
         return Response(fault="flat", problem="has a flat baseline, so no z-score can be taken")
     z_score = float(np.abs(window).max() - rectified.mean()) / spread_uv
-    return Response(window, z_score, math.sqrt(rectified @ rectified / rectified.size), offset_uv)
+    slow_share = 0.0 if stored_rectified else _line_share(window)
+    baseline_rms_uv = math.sqrt(rectified @ rectified / rectified.size)
+    return Response(window, z_score, baseline_rms_uv, offset_uv, slow_share=slow_share)
+
+
+def _padded_ms(inwards: FloatArray, rate_hz: float) -> float:
+    """How long a span is constant at its outer end, as where an export filled up a shorter sweep; else 0.
+
+    A coarse converter also repeats a value, but does so all along.
+    """
+    moves = np.diff(inwards) != 0
+    still = int(moves.argmax()) + 1
+    padded = still >= max(FEWEST_SAMPLES, PADDED_MS * rate_hz / 1000) and moves[still - 1 :].mean() > 0.9
+    return 1000 * still / rate_hz if padded else 0.0
+
+
+def _line_share(window: FloatArray) -> float:
+    ramp = np.linspace(-1, 1, window.size)
+    return float((window.sum() ** 2 / window.size + (window @ ramp) ** 2 / (ramp @ ramp)) / (window @ window))
 
 
 def mains_share(sweep: Sweep, settings: MeasureSettings) -> float:

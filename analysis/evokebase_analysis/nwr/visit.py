@@ -21,8 +21,9 @@ FLAGS = {
     "too_short": "A sweep does not cover the baseline and the reflex window, and is left out.",
     "missing_samples": "A sweep has missing samples, and is left out.",
     "other_foot": "Both feet were stimulated; the one with fewer sweeps is left out.",
-    "mains_noise": "Mains hum dominates the baseline, which lowers the z-scores and can hide reflexes.",
+    "mains_noise": "Mains hum is strong in the baseline, which lowers the z-scores and can hide reflexes.",
     "active_baseline": "The muscle was active before a stimulus, which lowers the z-score and can hide a reflex.",
+    "slow_wave": "Drift or an artefact's tail fills the reflex window, and can pass for a reflex or hide one.",
     "implausible_amplitude": "The baseline noise is implausible for surface EMG: check the unit.",
 }
 SITE_FEATURES = ("reflex rate", "peak z-score", "size over the baseline", "duration")
@@ -31,8 +32,10 @@ SITE_FEATURES = ("reflex rate", "peak z-score", "size over the baseline", "durat
 KEPT_AMPLITUDES = 600
 PLAUSIBLE_NOISE_UV = (0.1, 500.0)
 ACTIVE_BASELINE_RATIO = 4.0
-MAINS_SHARE = 0.5
+MAINS_SHARE = 0.3
+SLOW_SHARE = 0.5
 DEFAULTS = MeasureSettings()
+_SWEEPS_NAMED = 6
 
 
 def validate(sweeps: Sequence[Sweep], settings: MeasureSettings = DEFAULTS) -> None:
@@ -86,6 +89,8 @@ def measure(signals: Signals, settings: MeasureSettings = DEFAULTS) -> Measureme
             flags.add("mains_noise")
         if _active(rows, noise_uv):
             flags.add("active_baseline")
+        if _slow(rows):
+            flags.add("slow_wave")
     measures = {
         "sweeps": rows,
         "sites": sites,
@@ -101,14 +106,16 @@ def measure(signals: Signals, settings: MeasureSettings = DEFAULTS) -> Measureme
 def notes(measures: Json, flags: Sequence[str]) -> list[str]:
     """What a reader of these measures should know, a sentence each."""
     lines = [f"{row['problem']}; it is left out." for row in measures["sweeps"] if row["flags"]]
-    if offsets := [abs(row["offset_uv"]) for row in measures["sweeps"] if row["offset_uv"]]:
+    offsets = [abs(row["offset_uv"]) for row in measures["sweeps"] if row["offset_uv"]]
+    if offsets and max(offsets) > measures["baseline_rms_uv"]:
         lines.append(f"An offset of up to {max(offsets):.0f} µV was removed from {len(offsets)} of the sweeps.")
     if "mains_noise" in flags:
         lines.append(FLAGS["mains_noise"])
     if "active_baseline" in flags:
         active = _active(measures["sweeps"], measures["baseline_rms_uv"])
-        names = ", ".join(f"sweep {row['repeat']} at site {row['site']}" for row in active)
-        lines.append(f"{FLAGS['active_baseline']} Still counted: {names}.")
+        lines.append(f"{FLAGS['active_baseline']} Still counted: {_named(active)}.")
+    if "slow_wave" in flags:
+        lines.append(f"{FLAGS['slow_wave']} Still counted: {_named(_slow(measures['sweeps']))}.")
     if "implausible_amplitude" in flags:
         lines.append(f"{FLAGS['implausible_amplitude']} It is {measures['baseline_rms_uv']:.2g} µV RMS.")
     if 0 < measures["sites_measured"] < sole.SITE_COUNT:
@@ -119,6 +126,16 @@ def notes(measures: Json, flags: Sequence[str]) -> list[str]:
 
 def _active(rows: Sequence[Json], noise_uv: float) -> list[Json]:
     return [row for row in rows if not row["flags"] and row["baseline_rms_uv"] > ACTIVE_BASELINE_RATIO * noise_uv]
+
+
+def _slow(rows: Sequence[Json]) -> list[Json]:
+    return [row for row in rows if row["slow_share"] > SLOW_SHARE]
+
+
+def _named(rows: Sequence[Json]) -> str:
+    if len(rows) > _SWEEPS_NAMED:
+        return f"{len(rows)} sweeps at {sole.site_names(sorted({row['site'] for row in rows}))}"
+    return ", ".join(f"sweep {row['repeat']} at site {row['site']}" for row in rows)
 
 
 def _sweep_rows(sweeps: Sequence[Sweep], responses: Sequence[Response], settings: MeasureSettings) -> list[Json]:
@@ -137,6 +154,7 @@ def _sweep_rows(sweeps: Sequence[Sweep], responses: Sequence[Response], settings
                 "rms_uv": response.rms_uv if usable else None,
                 "baseline_rms_uv": response.baseline_rms_uv if usable else None,
                 "offset_uv": response.offset_uv,
+                "slow_share": response.slow_share,
                 "intensity_ma": sweep.intensity,
                 "pain_threshold_ma": sweep.pain_threshold_ma,
                 "flags": [] if usable else [response.fault],

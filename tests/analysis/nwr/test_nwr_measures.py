@@ -49,6 +49,26 @@ def test_gain_and_a_large_offset_leave_the_z_score_alone():
     assert [row["offset_uv"] for row in rows] == pytest.approx([0, 400])
 
 
+@pytest.mark.parametrize("offset_uv", [3, -6, 12])
+def test_an_offset_the_size_of_the_noise_hides_no_reflex(offset_uv):
+    sweeps = simulated().sweeps
+    clean, shifted = measure(*sweeps), measure(*(changed(sweep, lambda x: x + offset_uv) for sweep in sweeps))
+    scores = [[row["z_score"] for row in result.measures["sweeps"]] for result in (clean, shifted)]
+    assert scores[1] == pytest.approx(scores[0], rel=0.05) and shifted.flags == ()
+
+
+def test_the_mean_of_a_sweep_that_was_stored_rectified_is_no_offset():
+    sweeps = simulated().sweeps
+    raw, rectified = measure(*sweeps), measure(*(changed(sweep, np.abs) for sweep in sweeps))
+    assert rectified.measures["sites"] == raw.measures["sites"] and rectified.flags == ()
+
+
+def test_an_artefacts_tail_in_the_window_is_pointed_out():
+    first, *others = simulated().sweeps
+    result = measure(changed(first, lambda x: x + 100 * np.exp(-first.times_ms / 150) * (first.times_ms > 0)), *others)
+    assert result.flags == ("slow_wave",) and "sweep 1 at site 1." in notes(result.measures, result.flags)[0]
+
+
 @pytest.mark.parametrize(
     ("flag", "words", "spoil"),
     [
@@ -57,6 +77,8 @@ def test_gain_and_a_large_offset_leave_the_z_score_alone():
         ("clipped", "clipped at 15 µV", lambda s: changed(s, lambda x: x.clip(-15, 15))),
         ("clipped", "clipped at -15 µV", lambda s: changed(s, lambda x: x.clip(-15, None))),
         ("missing_samples", "missing", lambda s: changed(s, lambda x: np.where(s.times_ms == 90, np.nan, x))),
+        ("missing_samples", "still for 45 ms of the base", lambda s: changed(s, lambda x: x * (s.times_ms >= -20))),
+        ("missing_samples", "still for 80 ms of the reflex", lambda s: changed(s, lambda x: x * (s.times_ms < 100))),
         ("too_short", "the baseline (-65 to -5 ms)", lambda s: replace(s, start_ms=0.0)),
         ("too_short", "the reflex window (60 to 180 ms)", lambda s: changed(s, lambda x: x[:500])),
         ("other_foot", "left foot", lambda s: replace(s, side="left")),
@@ -81,9 +103,9 @@ def test_a_coarse_converter_or_a_saturated_artefact_is_not_clipping(rate_hz, ste
     assert measure(*coarse).flags == ()
 
 
-@pytest.mark.parametrize("hz", [50, 60])
-def test_mains_hum_is_pointed_out(hz):
-    hum = 20 * np.sin(2 * np.pi * hz * known_sweep(0).times_ms / 1000)
+@pytest.mark.parametrize(("hz", "size_uv"), [(50, 20), (60, 20), (50, 6)])
+def test_mains_hum_is_pointed_out(hz, size_uv):
+    hum = size_uv * np.sin(2 * np.pi * hz * known_sweep(0).times_ms / 1000)
     assert measure(*(changed(sweep, lambda x: x + hum) for sweep in simulated().sweeps)).flags == ("mains_noise",)
 
 
