@@ -10,18 +10,16 @@ from evokebase_analysis.signals import FloatArray
 
 CRITICAL = (75, 90, 95)
 PERCENTILES = (5, 25, 50, *CRITICAL)
-SHARE_OF_SITES = 0.8
 FEWEST_SUBJECTS = 8
 
 
 def _comparable(cases: Cases, sites: list[int]) -> NDArray[np.bool_]:
-    """An area interpolated from a few sites is another quantity than one from all."""
-    shared = np.array([len(set(sites) & set(context["sites"])) for context in cases.context])
-    return np.asarray(shared >= SHARE_OF_SITES * len(sites))
+    """An area from other sites is another quantity: without the quiet heel, its neighbours' reflexes fill it in."""
+    return np.array([set(sites) == set(context["sites"]) for context in cases.context], dtype=bool)
 
 
 def areas(cases: Cases, sites: list[int]) -> FloatArray:
-    """Each case's area; NaN where it has too few of `sites`."""
+    """Each case's area; NaN where it is not from exactly these `sites`."""
     return np.where(_comparable(cases, sites), cases.inputs["rrf_area"], np.nan)
 
 

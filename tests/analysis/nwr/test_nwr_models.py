@@ -93,6 +93,15 @@ def test_the_area_is_placed_among_the_critical_values(area, above):
     assert LEARNER.explain(line_model(), query(5, area=area)).details["area"]["above"] == above
 
 
+@pytest.mark.parametrize(("recorded", "comparable"), [(8, False), (9, True), (10, False)])
+def test_only_an_area_from_the_same_sites_is_compared_with_the_healthy(recorded, comparable):
+    model, case = line_model(), query(5, area=0.9)
+    model.meta["comparator"]["sites"] = list(range(1, 10))
+    case.context[0]["sites"] = list(range(1, recorded + 1))
+    area = LEARNER.explain(model, case).details["area"]
+    assert (area["comparable"], area["above"]) == (comparable, 95 if comparable else None)
+
+
 def test_forgetting_removes_the_histogram_and_the_key():
     model = LEARNER.forget(line_model(), "a")
     assert "a" not in model.arrays["subjects"] and 0 not in model.arrays["histograms"]
