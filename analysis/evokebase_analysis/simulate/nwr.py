@@ -42,11 +42,12 @@ def simulate_cohort(
     rates_hz: Sequence[float] = (2000.0,),
     returning_share: float = 0.0,
     faulty_share: float = 0.0,
+    atypical_share: float = 0.0,
 ) -> Iterator[SimulatedPatient]:
     """`patients` people, half of them healthy, dealt evenly over sex, age and centre.
 
     `gains` and `rates_hz` go to the centres in turn. An `effect` of 0 makes the groups alike. `faulty_share` of the
-    visits have one flat and one clipped sweep.
+    visits have one flat and one clipped sweep. `atypical_share` of each group have the other group's reflexes.
     """
     planted = np.isin(ALL_SITES, planted_sites)
     for index in range(patients):
@@ -54,7 +55,10 @@ def simulate_cohort(
         ill, female, older = bool(index & 1), bool(index & 2), bool(index & 4)
         # Centres take pairs, and a block of eight starts one centre on, so no centre is tied to a group or stratum.
         centre = (index // 2 + (index // 8 if len(centres) % 2 == 0 else 0)) % len(centres)
-        severity = effect * ill * (_WIDENING + planted * rng.normal(_PLANTED, _PLANTED_SD, planted.size))
+        # Evenly spaced, so that the share holds in a small cohort too.
+        atypical = int((index // 2 + 1) * atypical_share) > int(index // 2 * atypical_share)
+        excitable = ill != atypical
+        severity = effect * excitable * (_WIDENING + planted * rng.normal(_PLANTED, _PLANTED_SD, planted.size))
         drive = _DRIVE + rng.normal(0, _SUBJECT_SD) + rng.normal(0, _SITE_SD, _DRIVE.size) + severity
         thresholds_ma = _THRESHOLD_MA * np.exp(rng.normal(-0.15 * effect * ill, 0.25) + rng.normal(0, 0.1, _DRIVE.size))
         first = dt.date(2022, 1, 10) + dt.timedelta(days=int(rng.integers(700)))
@@ -81,9 +85,15 @@ def simulate_cohort(
 
 
 def demo_cohort(seed: int = 0) -> Iterator[SimulatedPatient]:
-    """One returning subject in each centre was stimulated at the arch alone on the last visit."""
+    """As in a clinic, a few patients have ordinary reflexes and a few healthy people have a patient's.
+
+    One returning subject in each centre was stimulated at the arch alone on the last visit.
+    """
+    people = simulate_cohort(
+        152, seed=seed, gains=(1.0, 0.85, 1.2), effect=1.12, returning_share=0.1, faulty_share=0.03, atypical_share=0.06
+    )
     cut_short: set[str] = set()
-    for patient in simulate_cohort(152, seed=seed, gains=(1.0, 0.85, 1.2), returning_share=0.1, faulty_share=0.03):
+    for patient in people:
         if len(patient.visits) > 2 and patient.centre not in cut_short:
             cut_short.add(patient.centre)
             *earlier, last = patient.visits

@@ -10,6 +10,8 @@ from evokebase_analysis.nwr.search import draw_subsets, search
 from evokebase_analysis.nwr.settings import TrainingSettings
 from evokebase_analysis.nwr.split import Subjects, draw_split
 from evokebase_analysis.nwr.training import train
+from evokebase_analysis.simulate.cohort import cases_of
+from evokebase_analysis.simulate.nwr import PLANTED_SITES, demo_cohort
 from tests.support.nwr import cohort, ragged_cohort, ragged_models
 
 LEARNER = ENGINE.learner
@@ -113,3 +115,12 @@ def test_the_critical_values_are_percentiles_of_the_healthy_training_subjects():
     found = train(cases, subjects, split, SETTINGS, rng)["paper"].meta["comparator"]["percentiles"]
     healthy = cases.inputs["rrf_area"][np.isin(cases.patient, subjects.key[split.training]) & (cases.label == 0)]
     assert [found[p] for p in ("75", "90", "95")] == pytest.approx(np.percentile(healthy, (75, 90, 95)))
+
+
+def test_the_demo_holds_the_planted_difference_and_no_model_is_near_perfect_on_it():
+    report = report_of(cases_of(ENGINE, demo_cohort()), replace(SETTINGS, repeats=10))
+    tested = report["repeats"]["test"]
+    assert 0.72 < tested["vote"]["r"]["mean"] < 0.88 and 0.8 < tested["challenger"]["auc"]["mean"] < 0.95
+    assert set(report["final"]["sites"]) <= set(PLANTED_SITES) and not report["final"]["notes"]
+    healthy, patients = (group["quartiles"] for group in report["areas"])
+    assert patients[0] < healthy[2] and healthy[1] < patients[1]
