@@ -1,6 +1,7 @@
 """Recordings and tables as clinics have them. docs/formats.md describes each format."""
 
 from evokebase_analysis.io.discovery import Found, discover
+from evokebase_analysis.io.formats import format_name
 from evokebase_analysis.io.identity import scrub
 from evokebase_analysis.io.limits import Limits
 from evokebase_analysis.io.problems import problems_of
@@ -30,6 +31,7 @@ __all__ = [
     "Table",
     "TableSpec",
     "discover",
+    "format_name",
     "iter_blocks",
     "problems_of",
     "read_edss",

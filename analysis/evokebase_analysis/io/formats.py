@@ -26,6 +26,20 @@ class Reader(Protocol):
 
 # The sweep table is the least particular, so it comes last.
 READERS: tuple[Reader, ...] = (edf, matlab, nihon_kohden, brainvision, keypoint, labchart, magpro, natus, sweep_table)
+_NAMES = {
+    brainvision.FORMAT: "BrainVision",
+    labchart.FORMAT: "LabChart",
+    magpro.FORMAT: "MagPro",
+    matlab.FORMAT: "MATLAB",
+    nihon_kohden.FORMAT: "Nihon Kohden",
+}
+
+
+def format_name(key: str) -> str:
+    """A recording's `format` as people write it."""
+    if key.startswith(("edf", "bdf")):
+        return key.upper()
+    return _NAMES.get(key) or key.replace("_", " ").capitalize()
 
 
 def identify(path: Path, head: bytes) -> Reader | list[TableSpec] | None:

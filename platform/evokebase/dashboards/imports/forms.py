@@ -9,6 +9,7 @@ from django import forms
 from evokebase.dashboards.imports.fields import field_for, is_answerable
 from evokebase.imports.answers import NO_ELECTRODE, SWEEP_SITES
 from evokebase_analysis.bundle import Json
+from evokebase_analysis.io import format_name
 
 # Asked for each file, even where many files leave the same thing open.
 _PER_FILE = ("patient", "date", "site", "side", "electrode")
@@ -84,7 +85,7 @@ class PreviewForm(forms.Form):
         options = [*_SETTINGS.get(kind, ()), *(o for o in ("variable", "channel", "marker") if values.get(o))]
         shown = {
             **card,
-            "format": card["format"].replace("_", " "),
+            "format": format_name(card["format"]),
             "skip": self._setting(card, "skip", bool(values.get("skip"))),
             "settings": list(filter(None, (self._setting(card, option, values.get(option)) for option in options))),
             "open": [],
