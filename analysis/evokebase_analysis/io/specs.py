@@ -53,7 +53,8 @@ def _fold_sirpids(values: dict[str, Any]) -> None:
 # Beside a column "Patient ID", one headed "Patient" holds names.
 _PATIENT_HEADERS = (
     "patient_code patient_id pseudonym pat_id patient_no patient_nr patient_number pat_nr patient_uid subject_id "
-    "subject_code participant_id patient code subject participant pid usubjid subjid id study_id record_id clinic_id"
+    "subject_code participant_id patienten_id patienten_nr patientennummer patientnummer patient code subject "
+    "participant pid usubjid subjid id study_id record_id clinic_id"
 )
 _DATE_HEADERS = (
     "visit_date date_of_visit date_visit exam_date examination_date assessment_date recording_date test_date "

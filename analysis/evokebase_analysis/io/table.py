@@ -16,12 +16,16 @@ from evokebase_analysis.io.recording import ReadOptions
 from evokebase_analysis.io.text import is_blank, is_summary, key_of
 
 HEADER_SEARCH_ROWS = 30
+DOUBT = "Check that this is the right column."
+"""Ends a warning that may point to a mistake."""
 _WIDEST_HEADER = 8000
 _UNIT_SUFFIX = re.compile(r"_(m?s|hz|ma|c)$")
 _NAME_HEADER = re.compile(
     r"(patient|pat|subject|first|last|full|given|family|middle|maiden|sur|fore|vor|nach|patienten)?(name|naam)"
     r"|achternaam|voornaam|nom|prenom|nombre|apellidos?|cognome|nome|navn|namn|initials"
 )
+_PERSON = re.compile(r"[^\W\d_][^\W\d_A-Z][^\d_,]*[, ] ?[^\W\d_]{2}\D*|[^\W\d_]{2}[^\d_,]*, ?[^\W\d_]\D*")
+_SENTENCE = re.compile(r".*(: |\s\S+\s).*")
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class TableSpec:
     name: str
     columns: tuple[Column, ...]
     unique: tuple[str, ...] = ()
-    """Rows that agree in these columns must agree in all; repeats are dropped."""
+    """Rows that agree in these columns must agree in all that both state, and become one."""
     finish: Callable[[dict[str, Any]], None] | None = None
     """Derives or checks values within a row, in place. Raises InputError."""
 
@@ -172,6 +176,7 @@ def parse_rows(
             found.row = number
     kept = _without_repeats(parsed, spec, problems, warnings)
     warnings += _near_twins(row.values.get("patient") or "" for row in kept)
+    warnings += _names_as_codes(kept)
     return Table(tuple(kept), skipped=tuple(skipped), problems=tuple(problems))
 
 
@@ -190,6 +195,14 @@ def _read(grid: Grid, spec: TableSpec, options: ReadOptions, warnings: list[str]
     if problems:
         return Table(columns=named, ignored=ignored, problems=tuple(problems), warnings=tuple(warnings))
     body = []
+    end = len(rows)
+    while len(found) > 1 and end > at + 2 and _is_note(rows[end - 1][1]):
+        end -= 1
+    # Where codes are several words, a row with nothing but its code is no note.
+    if _SENTENCE.fullmatch(rows[end - 1][1][0][:200]):
+        end = len(rows)
+    warnings += [f"Row {number} was left out: it is a note below the table." for number, _ in rows[end:]]
+    rows = rows[:end]
     # A longer row is shifted, mostly by a decimal comma that was not quoted.
     width = max(i for i, cell in enumerate(header, 1) if cell) if grid.separator in (",", None) else len(header)
     for number, cells in rows[at + 1 :]:
@@ -205,7 +218,31 @@ def _read(grid: Grid, spec: TableSpec, options: ReadOptions, warnings: list[str]
             body.append((number, cells))
     table = parse_rows(body, spec, {name: places[0] for name, places in found.items()}, grid, options, warnings)
     problems = sorted([*problems, *table.problems], key=lambda problem: problem.row or 0)
+    unchosen = {name: key_of(cell) for name, cell in named.items() if name not in options.columns}
+    warnings += _doubts(unchosen, ignored, [row.values.get("patient") for row in table.rows])
     return Table(table.rows, named, ignored, table.skipped, tuple(problems), tuple(warnings))
+
+
+def _is_note(cells: Sequence[str]) -> bool:
+    return not any(cells[1:]) and bool(_SENTENCE.fullmatch(cells[0][:200]))
+
+
+def _doubts(headers: Mapping[str, str], ignored: Sequence[str], codes: Sequence[str | None]) -> Iterator[str]:
+    """Headers so general that they may stand over something else."""
+    if headers.get("edss") == "score":
+        yield f"The column 'score' was taken as the EDSS. {DOUBT}"
+    counts_rows = len(codes) > 1 and all(code == str(number) for number, code in enumerate(codes, 1))
+    if headers.get("patient") == "id" and ignored and counts_rows:
+        yield f"The column 'id' was taken as the patient's code, though it may only number the rows. {DOUBT}"
+
+
+def _names_as_codes(rows: Iterable[Row]) -> Iterator[str]:
+    named = [row.number for row in rows if _PERSON.fullmatch(row.values.get("patient") or "")]
+    if named:
+        yield (
+            f"The patient's code looks like a person's name in {plural(len(named), 'row')}, first in row {named[0]}. "
+            f"A code is stored as it is written. {DOUBT}"
+        )
 
 
 def _header_problems(
@@ -275,13 +312,15 @@ def _without_repeats(rows: list[Row], spec: TableSpec, problems: list[InputError
     repeats = 0
     for row in rows:
         earlier = first.setdefault(tuple(row.values[name] for name in spec.unique), row)
-        differing = [name for name, value in row.values.items() if value != earlier.values[name]]
+        stated = {name: value for name, value in row.values.items() if value is not None}
+        differing = [name for name, value in stated.items() if earlier.values[name] not in (None, value)]
         if differing:
             cause = f"Row {earlier.number} has the same {' and '.join(spec.unique)} but another {differing[0]}"
             problems.append(
                 InputError(cause.replace("_", " "), row=row.number, remedy="Keep the right one of the two.")
             )
         elif earlier is not row:
+            earlier.values.update(stated)
             repeats += 1
     if repeats:
         warnings.append(f"{plural(repeats, 'row')} repeated an earlier row and counted once.")

@@ -12,6 +12,7 @@ from evokebase.imports.plan import Place, Plan
 from evokebase.imports.staging import Blocks, Progress
 from evokebase_analysis.bundle import Json
 from evokebase_analysis.io import Found, ReadOptions, Row
+from evokebase_analysis.io.table import DOUBT
 
 _READ_OPTIONS = ("unit", "rate_hz", "start_ms", "variable", "channel", "marker", "date_order", "decimal", "encoding")
 _CARDS = 200
@@ -89,7 +90,7 @@ class Source:
         for text in warnings:
             codes = _TWO_CODES.fullmatch(text)
             if not codes or patient_key(codes[1]) != patient_key(codes[2]):
-                self.warn(text, serious=bool(codes) or "encoding" in text)
+                self.warn(text, serious=bool(codes) or "encoding" in text or text.endswith(DOUBT))
 
     def tell_recalled(self, what: str) -> None:
         self.warn(f"Taken from this centre's earlier answers: {what}.", serious=True)
