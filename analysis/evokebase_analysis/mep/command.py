@@ -7,6 +7,7 @@ from pathlib import Path
 from evokebase_analysis import io
 from evokebase_analysis.bundle import Json
 from evokebase_analysis.mep import visit
+from evokebase_analysis.mep.doubts import DOUBTS
 from evokebase_analysis.mep.inputs import limb_name
 from evokebase_analysis.mep.limbs import problem
 from evokebase_analysis.mep.settings import MeasureSettings
@@ -29,6 +30,9 @@ def analyze(path: Path, options: io.ReadOptions, args: argparse.Namespace, warn:
         warn(f"{visit.FLAGS['implausible_amplitude']}. Give it with --unit.")
     rows = [{key: value for key, value in row.items() if key != "id"} for row in measures["sweeps"]]
     selected = [limb["selected"] for limb in measures["limbs"] if limb["selected"] is not None]
+    for index in selected:
+        for doubt in rows[index]["doubts"]:
+            warn(f"Sweep {index + 1}, which is selected: {DOUBTS[doubt][0].lower()}{DOUBTS[doubt][1:]}.")
     largest = max(selected, key=lambda index: rows[index]["peak_to_peak_uv"], default=None)
     return {"sweeps": rows, "selected": largest, "limbs": measures["limbs"]}
 
@@ -42,6 +46,8 @@ def table(result: Json) -> str:
             row = result["sweeps"][index]
             latency = "–" if row["latency_ms"] is None else f"{row['latency_ms']:.1f}"
             note = "← selected" if index == limb["selected"] else ", ".join(row["flags"])
+            if row["doubts"]:
+                note = f"{note} (in doubt: {', '.join(row['doubts'])})".lstrip()
             source = row["latency_source"] or ""
             lines.append(
                 f"{index + 1:>5}  {latency:>12}  {source:<9}  {row['peak_to_peak_uv']:>17.1f}  {note}".rstrip()

@@ -61,7 +61,7 @@ def _limb(key: tuple[str, str], indices: list[int], sweeps: Sequence[Sweep], row
         "chosen": bool(chosen),
         "state": state,
         "flags": [flag for flag in FLAGS if flag in faults] if state == "flagged" else [],
-        **{name: row[name] for name in ("latency_ms", "latency_source", "peak_to_peak_uv")},
+        **{name: row[name] for name in ("latency_ms", "latency_source", "peak_to_peak_uv", "doubts")},
         "latency_spread_ms": statistics.stdev(latencies_ms) if len(latencies_ms) > 1 else None,
         "amplitude_spread": statistics.stdev(amplitudes_uv) / statistics.fmean(amplitudes_uv) if repeated else None,
     }

@@ -29,6 +29,8 @@ _PAUSE_MS = 1.5
 """The slope is zero at each turn of a response, so a shorter pause does not end it."""
 _COMPONENT_SHARE = 0.2
 """An earlier, separate burst belongs to the response if it has this share of its size, or is a response by itself."""
+_DECAYS_MS = 0.7 * (20 / 0.7) ** (np.arange(32) / 23)
+"""Time constants of the artefact's tail, from 0.7 to 64 ms."""
 _RISE_MS = 0.75
 _LINE_MS = 4
 _WANDER_MS = 12
@@ -73,7 +75,7 @@ def _smoothed(trace: FloatArray, sd_ms: float) -> FloatArray:
 
 def _artefact_decay(baseline: FloatArray, count: int) -> FloatArray:
     """The exponential that the baseline follows, continued over `count` points; zeros if a line does about as well."""
-    decays = np.exp(-np.arange(count) / (np.geomspace(0.7, 20.0, 24)[:, None] * _POINTS_A_MS))
+    decays = np.exp(-np.arange(count) / (_DECAYS_MS[:, None] * _POINTS_A_MS))
     heads = decays[:, : baseline.size] - decays[:, : baseline.size].mean(axis=1, keepdims=True)
     sizes = heads @ baseline / (heads**2).sum(axis=1)
     left = (baseline - sizes[:, None] * heads).var(axis=1)

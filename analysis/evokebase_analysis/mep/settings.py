@@ -20,6 +20,11 @@ def quiet_until_ms(site: str) -> float:
     return _ARM_QUIET_MS.get(site, _HAND_QUIET_MS)
 
 
+def latest_usual_ms(site: str) -> float:
+    """Ours. Even a much delayed response seldom starts later, while voluntary activity after a silent period does."""
+    return 50.0 if site in ("APB", *_ARM_QUIET_MS) else 70.0
+
+
 @dataclass(frozen=True)
 class MeasureSettings:
     absent_uv: float = setting(50.0, "Peak-to-peak under which a response is absent (µV)", low=1, high=1e4, ours=True)

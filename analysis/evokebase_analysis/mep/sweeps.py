@@ -6,7 +6,8 @@ import numpy as np
 
 from evokebase_analysis.bundle import Json
 from evokebase_analysis.errors import InputError
-from evokebase_analysis.mep.clipping import is_clipped
+from evokebase_analysis.mep.clipping import is_clipped, runs
+from evokebase_analysis.mep.doubts import doubts_of
 from evokebase_analysis.mep.mains import find_hum
 from evokebase_analysis.mep.onset import detect_onset_ms, detrended
 from evokebase_analysis.mep.resampling import index_at
@@ -26,6 +27,9 @@ SOURCES = {"clinician": "set by a clinician", "machine": "from the machine", "de
 _RATES_HZ = (1000.0, 1e6)
 _LEAST_SAMPLES = 4
 _LARGEST_UV = 1e12
+_LEAST_PADDING_MS = 2.0
+_PADDING_OVER_LEVEL = 8
+"""Padding is this many times longer than any level stretch that a coarse converter left in the rest of the sweep."""
 
 
 def check_sweep(sweep: Sweep, number: int) -> None:
@@ -54,6 +58,7 @@ def marker_range_ms(sweep: Sweep) -> tuple[float, float]:
 
 
 def measure_sweep(sweep: Sweep, settings: MeasureSettings) -> Json:
+    sweep = _unpadded(sweep)
     window = _between(sweep, ARTEFACT_MS, SWEEP_MS)
     peak_to_peak_uv = float(np.ptp(window))
     quiet_ms = quiet_until_ms(sweep.site)
@@ -97,7 +102,28 @@ def measure_sweep(sweep: Sweep, settings: MeasureSettings) -> Json:
         "baseline_rms_uv": baseline_rms_uv,
         "mains_uv": _rounded(hum.amplitude_uv if hum else None),
         "flags": [flag for flag in FLAGS if raised[flag]],
+        "doubts": [] if latency_ms is None else doubts_of(clean, latency_ms, detected=source == "detector"),
     }
+
+
+def _unpadded(sweep: Sweep) -> Sweep:
+    """Without the constant with which an export filled up a short sweep: it would pass for a silent muscle."""
+    window = _between(sweep, ARTEFACT_MS, SWEEP_MS)
+    level = runs(np.diff(window) == 0)
+    if not level or level[-1][1] < window.size - 1:
+        return sweep
+    start, stop = level.pop()
+    longest = max((last - first for first, last in level), default=1)
+    if stop - start < max(_LEAST_PADDING_MS * sweep.rate_hz / 1000.0, _PADDING_OVER_LEVEL * longest):
+        return sweep
+    # Where the noise is under one step of the converter, a long level stretch is no sign of anything.
+    if sum(last - first for first, last in level) > start / 2:
+        return sweep
+    # A computed trace without noise also ends level. A recorded one turns all the time, from its start.
+    steps = np.diff(window[:start][: _between(sweep, ARTEFACT_MS, quiet_until_ms(sweep.site)).size])
+    if np.count_nonzero(np.diff(np.sign(steps[steps != 0]))) < _LEAST_SAMPLES:
+        return sweep
+    return replace(sweep, samples_uv=sweep.samples_uv[: index_at(sweep, ARTEFACT_MS) + start])
 
 
 def _between(sweep: Sweep, start_ms: float, end_ms: float) -> FloatArray:

@@ -8,6 +8,7 @@ import pytest
 
 from evokebase_analysis.io import ReadOptions
 from evokebase_analysis.mep import command, edss_command
+from tests.support.mep import burst
 
 
 def analyze(path, *flags, module=command, **options):
@@ -81,3 +82,13 @@ def test_edss_labels(shared_data):
     found = {tuple(map(str, (row | {"progressed": int(row["progressed"])}).values())) for row in result["labels"]}
     assert found == {tuple(row.values()) for row in rows_of(shared_data / "expected/edss-progression.csv")}
     assert edss_command.table(result).endswith("115 (28%)")
+
+
+def test_a_doubt_about_the_selected_sweep_is_a_warning_and_shows_in_the_table(tmp_path):
+    np.savetxt(path := tmp_path / "late.csv", burst(80).samples_uv, header="sweep 1", comments="")
+    parser, warnings = argparse.ArgumentParser(), []
+    command.add_arguments(parser)
+    options = ReadOptions(unit="uV", rate_hz=19_200.0, start_ms=0.0)
+    result = command.analyze(path, options, parser.parse_args([]), warnings.append)
+    assert "Sweep 1, which is selected: the onset is very late, and may be voluntary activity." in warnings
+    assert "← selected (in doubt: late)" in command.table(result)

@@ -200,3 +200,53 @@ def test_resampling_keeps_a_wave_and_its_timing_and_none_of_the_artefact(rate_hz
 def test_resampling_does_not_alias():
     sweep = burst(size_uv=0, noise_uv=0, rate_hz=48_000.0)
     assert np.abs(model_series(hum(sweep, 100, 15_000))[20:-20]).max() < 0.1
+
+
+@pytest.mark.parametrize("rate_hz", RATES_HZ)
+@pytest.mark.parametrize("offset_uv", [0, 900])
+def test_padding_is_no_part_of_the_sweep_and_does_not_pass_for_a_silent_muscle(rate_hz, offset_uv):
+    def padded(onset_ms):
+        sweep = burst(onset_ms, 300, rate_hz=rate_hz)
+        return measured(replace(sweep, samples_uv=(sweep.samples_uv + offset_uv) * (sweep.times_ms < 50)))
+
+    assert padded(55)["flags"] == ["absent", "too_short"]
+    assert (padded(22)["flags"], padded(22)["peak_to_peak_uv"]) == (["too_short"], pytest.approx(300, abs=10))
+
+
+def test_a_trace_without_noise_or_in_coarse_steps_is_not_padded():
+    sweep = burst(noise_uv=0)
+    assert measured(plus(sweep, np.round(100 * np.exp(-sweep.times_ms / 3), 2)))["flags"] == []
+    assert not [flag for _, sweep in known_onsets(100, step_uv=10.0) for flag in measured(sweep)["flags"]]
+
+
+@pytest.mark.parametrize("decay_ms", [30, 50])
+@pytest.mark.parametrize("size_uv", [150, -150, 500])
+def test_a_slow_artefact_tail_does_not_move_the_onset_and_puts_the_amplitude_in_doubt(decay_ms, size_uv):
+    sweep = burst(35, size_uv)
+    row = measured(plus(sweep, 1500 * np.exp(-sweep.times_ms / decay_ms)))
+    assert (row["latency_ms"], row["doubts"]) == (pytest.approx(35, abs=1), ["amplitude"])
+
+
+_TIMES_MS = burst().times_ms
+
+
+@pytest.mark.parametrize(
+    ("sweep", "doubts"),
+    [
+        (burst(22), []),
+        (burst(22, rate_hz=2000.0), []),
+        (burst(60, site="AH"), []),
+        (burst(60, site="APB"), ["late"]),
+        (burst(80, site="AH"), ["late"]),
+        (burst(80, site="AH", marker_ms=80.0), []),
+        (burst(16, 100), ["early"]),
+        (plus(burst(size_uv=0), 1000.0 * (np.arange(1920) == 800)), ["abrupt"]),
+        (plus(burst(40), 100.0 * (_TIMES_MS > 20)), ["abrupt"]),
+        (burst(22, 300, noise_uv=12), ["noisy"]),
+        (plus(burst(22, 200), 5 * _TIMES_MS), ["amplitude"]),
+        (plus(burst(22, 200, marker_ms=22.0), burst(80, 900).samples_uv), ["amplitude"]),
+    ],
+)
+def test_a_number_that_may_not_be_the_responses_is_put_in_doubt(sweep, doubts):
+    row = measured(sweep)
+    assert (row["flags"], row["doubts"]) == ([], doubts)

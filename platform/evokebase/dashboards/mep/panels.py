@@ -12,6 +12,7 @@ from evokebase.dashboards.mep.readings import (
     FLAG_LABELS,
     LimbKey,
     Reading,
+    doubt_text,
     last_usable,
     limbs_of,
     reading,
@@ -107,6 +108,7 @@ def _described(number: int, sweep: Json) -> Json:
         "number": number,
         "source": SOURCES.get(sweep["latency_source"], ""),
         "unsure": unsure_onset(sweep),
+        "doubt": doubt_text(sweep),
         "flag_labels": [FLAG_LABELS[flag] for flag in sweep["flags"]],
         "flag_texts": [FLAGS[flag] for flag in sweep["flags"]],
     }

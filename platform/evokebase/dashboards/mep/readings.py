@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from evokebase.assessments.models import Assessment
 from evokebase_analysis.bundle import Json
 from evokebase_analysis.cases import EdssScore
+from evokebase_analysis.mep.doubts import DOUBTS
 from evokebase_analysis.mep.inputs import limb_name
 from evokebase_analysis.mep.sweeps import SOURCES
 
@@ -32,6 +33,11 @@ SURE_ONSET_UV = 150
 def unsure_onset(measured: Json) -> bool:
     """Of a sweep, or of a limb."""
     return bool(measured["latency_source"] == "detector" and measured["peak_to_peak_uv"] < SURE_ONSET_UV)
+
+
+def doubt_text(measured: Json) -> str:
+    """Of a sweep, or of a limb: whole sentences, or nothing."""
+    return " ".join(f"{DOUBTS[doubt]}." for doubt in measured.get("doubts", ()))
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,10 @@ class Reading:
     @property
     def unsure(self) -> bool:
         return self.limb is not None and self.state == "response" and unsure_onset(self.limb)
+
+    @property
+    def doubt(self) -> str:
+        return doubt_text(self.limb) if self.limb and self.state == "response" else ""
 
     @property
     def change(self) -> str:

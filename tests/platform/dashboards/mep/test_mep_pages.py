@@ -248,3 +248,14 @@ def test_a_detected_onset_in_a_small_response_is_called_unsure_until_a_clinician
     assert words(clinician.get(patient.get_absolute_url())).count("check the marker") == 1
     review(clinician, sweep_of(visit, 0), "mark", marker_ms=23.5)
     assert "Check the marker" not in words(clinician.get(visit.get_absolute_url()))
+
+
+def test_a_doubt_stands_beside_the_latency_on_each_page_until_a_clinician_sets_the_marker(centre, clinician):
+    patient = factories.patient(centre)
+    visit = add_visit(patient, 2020, [burst(80, **HAND)])
+    factories.run_jobs()
+    for url in (visit.get_absolute_url(), f"{patient.get_absolute_url()}report/"):
+        assert "may be voluntary activity" in words(clinician.get(url))
+    assert "in doubt, so check the sweep" in words(clinician.get(patient.get_absolute_url()))
+    review(clinician, sweep_of(visit, 0), "mark", marker_ms=79.5)
+    assert "in doubt" not in words(clinician.get(patient.get_absolute_url()))
