@@ -24,6 +24,13 @@ logger = logging.getLogger(__name__)
 patient_assessed = Signal()
 """Sent with `patient` and `cases`, a list of (assessment, case), after the assessments were stored."""
 
+AWAITING_CASE = {
+    "unusable": "Being analysed",
+    "unusable_detail": "The analysis has not finished yet.",
+    "case_digest": "",
+}
+"""Until its case is derived, no cohort or model may take the row."""
+
 _NO_REASON = Reason("", "")
 
 
@@ -71,10 +78,7 @@ def _measure(patient: Patient, unit: Unit) -> None:
             "arrays": Bundle(arrays=measurement.arrays).to_bytes(),
             "flags": list(measurement.flags),
             "error": error,
-            # Until its case is derived, no cohort or model may take the row.
-            "unusable": "Being analysed",
-            "unusable_detail": "The analysis has not finished yet.",
-            "case_digest": "",
+            **AWAITING_CASE,
         },
     )
 

@@ -4,13 +4,14 @@ from typing import Any
 
 from django.db.models import CharField, OuterRef, Subquery
 from django.db.models.functions import Cast
+from django.db.models.signals import post_save
 from django.dispatch import receiver
 
-from evokebase.assessments.assess import assess
+from evokebase.assessments.assess import AWAITING_CASE, assess
 from evokebase.assessments.models import Assessment
 from evokebase.jobs.models import Job
 from evokebase.jobs.queue import BULK, Context, job
-from evokebase.registry.models import Patient, announce, patients_changed
+from evokebase.registry.models import Patient, Visit, announce, patients_changed
 from evokebase_analysis.engines import all_engines
 
 
@@ -24,6 +25,14 @@ def assess_patient(context: Context) -> None:
 def _queue(patient_ids: Sequence[int], priority: int, **_: Any) -> None:
     centres = Patient.objects.filter(pk__in=patient_ids).order_by("pk").values_list("pk", "centre_id")
     assess_patient.enqueue_many(dict(centres), priority=priority)
+
+
+@receiver(post_save, sender=Visit)
+def _follow_moved_visit(instance: Visit, created: bool, **_: Any) -> None:
+    """At once, and the same rows: it is by them that cohorts and models know a visit that they have seen."""
+    if not created:
+        moved = Assessment.objects.filter(visit=instance).exclude(patient=instance.patient_id)
+        moved.update(patient=instance.patient_id, label=None, unlabelled="", context={}, **AWAITING_CASE)
 
 
 @job("reassess", "Check for results of an earlier engine", every=dt.timedelta(minutes=30))

@@ -14,6 +14,8 @@ from evokebase.modelling import comparison, versions
 from evokebase.modelling.cards import cards_for
 from evokebase.modelling.models import Activation, Estimate, ModelVersion
 from evokebase.modelling.selection import Criteria
+from evokebase.registry.changes import correct
+from evokebase.registry.erasure import erase
 from evokebase.registry.models import Rating, StimulusTest
 from evokebase_analysis.engines import get_engine
 from evokebase_analysis.stats import auc
@@ -232,3 +234,43 @@ def test_one_centres_analyst_cannot_replace_the_model_of_all(world):
 def test_a_papers_figures_are_quoted_under_its_authors_name(engine):
     about = get_engine(engine).about
     assert about.paper.split(" et al")[0] in about.published
+
+
+def moved_to_a_newcomer(world):
+    """One of a training patient's visits, now another patient's. The former one's analysis is first in the queue."""
+    visit, other = world.patient.visits.first(), factories.patient(world.a, "OTHER")
+    factories.run_jobs()
+    world.patient.save()
+    correct(factories.user("coordinator", world.a), visit, {"patient": other}, reason="Mixed up", revision=None)
+    return other
+
+
+def test_a_training_visit_that_is_moved_to_another_patient_is_not_scored_as_unseen(world):
+    other = moved_to_a_newcomer(world)
+    assert Estimate.objects.current().filter(assessment__patient=world.patient).count() == 1
+    assert not Estimate.objects.current().filter(assessment__visit__patient=other).exists()
+    factories.run_jobs()
+    assert card_of(other).estimate.basis == "out_of_fold"
+
+
+@pytest.mark.parametrize("analysed", [False, True])
+def test_erasure_reaches_a_visit_that_was_frozen_under_another_patient(world, analysed):
+    other = moved_to_a_newcomer(world)
+    if analysed:
+        factories.run_jobs()
+    erase(factories.user("admin", world.a), other, "Asked for it")
+    world.model.refresh_from_db()
+    assert (world.cohort.members.count(), world.model.erased_patients) == (83, 1)
+
+
+def test_the_api_says_when_an_estimate_awaits_the_analysis_of_a_change(world):
+    client = factories.api(factories.user("clinician", world.a))
+
+    def up_to_date():
+        found = client.get(f"/api/v1/estimates/?patient={world.patient.pk}&current=true").json()["results"]
+        return {row["up_to_date"] for row in found}
+
+    world.patient.save()
+    assert up_to_date() == {False}
+    factories.run_jobs()
+    assert up_to_date() == {True}

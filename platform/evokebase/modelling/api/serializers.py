@@ -144,10 +144,14 @@ class EstimateSerializer(serializers.ModelSerializer[Estimate]):
     engine = serializers.CharField(source="model.engine", read_only=True)
     simulated = serializers.BooleanField(source="assessment.patient.simulated", read_only=True)
     current = serializers.BooleanField(read_only=True, help_text="Of the active model, for today's inputs.")
+    up_to_date = serializers.SerializerMethodField(help_text="False while a change to the patient awaits analysis.")
 
     class Meta:
         model = Estimate
         fields = [
             *_POOLED, "assessment", "patient", "visit", "model", "current", "probability", "refusal", "verdict",
-            "basis", "unlike", "warnings", "details",
+            "basis", "unlike", "warnings", "details", "up_to_date",
         ]  # fmt: skip
+
+    def get_up_to_date(self, row: Any) -> bool:
+        return row.analysis in (None, "done")

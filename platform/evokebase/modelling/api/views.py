@@ -13,6 +13,7 @@ from rest_framework.serializers import Serializer
 
 from evokebase.accounts.access import Action, require
 from evokebase.accounts.api import IdFilter, M, ScopedViewSet
+from evokebase.assessments.tasks import analysis_state
 from evokebase.modelling import cohorts, comparison, runs, versions
 from evokebase.modelling.api import serializers as shapes
 from evokebase.modelling.models import Cohort, Comparison, Estimate, ModelVersion, Run
@@ -185,6 +186,7 @@ class EstimateViewSet(ScopedViewSet[Estimate]):
 
     queryset = (
         Estimate.objects.marking_current()
+        .annotate(analysis=analysis_state("assessment__patient"))
         .select_related("model", "assessment__patient")
         .defer("assessment__arrays", "assessment__measures", "assessment__inputs", "model__headline")
     )
