@@ -13,6 +13,8 @@ from evokebase_analysis.io.text import fold, is_blank
 from evokebase_analysis.io.units import milliseconds_in, voltage_unit
 
 FEWEST_SAMPLES = 16
+CELL_ERROR = re.compile(r"#(?:N/?[AVB]\b|[A-Z/0]+[!?])")
+"""What a spreadsheet writes for a formula that failed. It stands for a sample, so it is no header and no comment."""
 _TIME = re.compile(r"#?\s*(?:time|zeit|tijd|temps|tiempo|tempo|tid|t(?![a-z]))(?:[\W_]*in(?![a-z]))?[\W_]*([a-z]*)\W*")
 _SWEEP = re.compile(r"sweep|trial|trace|curve|frame|channel|emg|mep|nwr|^ch\W?\d")
 _NUMBERED = re.compile(r"([^\W\d]*?)[_ ]?(-?\d+(?:[.,]\d+)?(?:e-?\d+)?)[_ ]?[(\[]?([^\W\d_]*)[)\]]?")
@@ -123,8 +125,11 @@ def _described(cells: tuple[str, ...]) -> int:
 
 @lru_cache(maxsize=16)
 def _last_word(cells: tuple[str, ...]) -> int:
-    places = range(len(cells), 0, -1)
-    return next((i for i in places if not is_blank(cells[i - 1]) and to_number(cells[i - 1]) is None), 0)
+    return next((i for i in range(len(cells), 0, -1) if _is_word(cells[i - 1])), 0)
+
+
+def _is_word(cell: str) -> bool:
+    return not is_blank(cell) and to_number(cell) is None and not CELL_ERROR.fullmatch(cell)
 
 
 def _layout(

@@ -17,6 +17,7 @@ from evokebase_analysis.io.problems import plural, raise_all, shown
 from evokebase_analysis.io.recording import ChannelMapping, Origin, ReadOptions, Recording
 from evokebase_analysis.io.specs import SWEEP_DESCRIPTION
 from evokebase_analysis.io.sweep_layout import (
+    CELL_ERROR,
     FEWEST_SAMPLES,
     Layout,
     descriptions_first,
@@ -34,6 +35,8 @@ from evokebase_analysis.signals import FloatArray
 FORMAT = "sweep_table"
 _COUNTERS = frozenset({"", "index", "idx", "sample", "samples", "sampleno", "n", "no", "nr", "row", "unnamed0"})
 _TITLE_UNIT = re.compile(r"(?i)(?:\bunits?\W+|\bin |[(\[])([µμumn]?V|m\w+volts?)(?![\w/])")
+# Dropping a row that begins with a spreadsheet's error would shift every later sample; "#2," numbers a sweep.
+_COMMENT = re.compile(rf"(?!{CELL_ERROR.pattern}|#\d+[,;\t])#")
 # Less than a thousandfold, so that only one of s, ms and µs can fit.
 _EMG_RATES_HZ = (250.0, 200_000.0)
 
@@ -56,7 +59,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     options = replace(options, decimal="point") if grid.from_workbook else options
     filler = ' \t"' + (grid.separator or "")
     body = enumerate(grid.lines[layout.body :], layout.body + 1)
-    rows = [number for number, line in body if line.strip(filler) and line[0] != "#"]
+    rows = [number for number, line in body if line.strip(filler) and not _COMMENT.match(line)]
     while rows and is_summary(split_line(grid.lines[rows[-1] - 1][:200], grid.separator)[0]):
         warnings.append(f"Row {rows.pop()} was left out: it sums up the others.")
     if not rows:

@@ -232,3 +232,21 @@ def test_full_length_sweeps_can_be_written_straight_into_a_zip(tmp_path, layout)
 def test_columns_refuse_what_they_would_lose(second):
     with pytest.raises(ValueError, match=r"write rows|finite"):
         write_sweep_table(io.BytesIO(), [Sweep(SWEEPS[0], 2000), second], "columns")
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#WERT!"])
+@pytest.mark.parametrize("line", [1, 90])
+def test_a_row_that_begins_with_a_spreadsheets_error_is_no_comment(tmp_path, cell, line):
+    lines = ["APB left (uV),APB right (uV)", *(f"{i % 7},{i % 5}" for i in range(200))]
+    lines[line] = f"{cell},1"
+    path = files.write(tmp_path / "a.csv", "\n".join(lines), "utf-8")
+    with pytest.raises(InputError) as refused:
+        read(path, rate_hz=2000, start_ms=10, unit="uV")
+    assert refused.value.row == line + 1
+
+
+def test_a_sweep_numbered_with_a_hash_is_no_comment(tmp_path):
+    header = ",".join(["sweep", *(f"s{i}" for i in range(40))])
+    rows = [",".join([label, *(str(i % 7) for i in range(40))]) for label in ("first", "#2", "#3")]
+    path = files.write(tmp_path / "a.csv", "\n".join([header, *rows, "# the end"]), "utf-8")
+    assert len(read(path, rate_hz=2000, start_ms=0, unit="uV").sweeps) == 3
