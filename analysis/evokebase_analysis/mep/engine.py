@@ -51,6 +51,7 @@ class MepEngine:
                 "latency_ms": (limb["latency_ms"], "ms"),
                 "peak_to_peak_uv": (limb["peak_to_peak_uv"], "µV"),
                 "absent": (float(limb["state"] == "absent"), ""),
+                "in_doubt": (float(bool(limb["doubts"])), ""),
             }
             rows += [
                 Measure(name, value if limb["state"] in USABLE else None, unit, limb["site"], limb["side"])

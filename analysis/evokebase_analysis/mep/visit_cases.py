@@ -32,6 +32,7 @@ def case_of(record: PatientRecord, visit: Examination) -> Case:
         "t1": _score(t1),
         "latency_ms": plain(limb_values(visit, "latency_ms")),
         "latency_sources": [limb["latency_source"] if limb else None for limb in limbs],
+        "in_doubt": [limb_name(*key) for key, limb in zip(LIMBS, limbs, strict=True) if limb and limb["doubts"]],
     }
     lacks = _signal_lacks(visit.measurement.measures)
     if t0 is None:

@@ -105,6 +105,11 @@ def test_the_explanation_quotes_latencies_as_measured_and_not_as_standardised():
     assert findings["latency_APB"] == "left 23.4 ms, right 21.0 ms"
 
 
+def test_an_estimate_warns_of_a_limb_in_doubt():
+    case = replace(visit(), context=({"in_doubt": ["left hand (APB)"]},))
+    assert "Check the sweep of the left hand (APB)." in LEARNER.explain(small_run()[1]["paper"], case).warnings[0]
+
+
 def test_a_feature_that_is_not_finite_takes_the_median_with_a_warning():
     cases, models, _ = small_run()
     median = np.median(cases.inputs["features"][:, :2, PLANTED].astype(float))

@@ -76,6 +76,14 @@ def test_millivolts_read_as_microvolts_are_not_called_absent():
     assert {row.value for row in ENGINE.tidy(measure(sweeps).measures)} == {None}
 
 
+def test_a_doubt_goes_along_to_the_case_and_the_tidy_measures():
+    late = burst(80, **HAND)
+    assert case_with_left_hand(late).context["in_doubt"] == ["left hand (APB)"]
+    assert case_with_left_hand(burst(21, **HAND)).context["in_doubt"] == []
+    rows = ENGINE.tidy(measure([late, four_limbs()[1]]).measures)
+    assert [(row.side, row.value) for row in rows if row.name == "in_doubt"] == [("left", 1), ("right", 0)]
+
+
 def test_the_reason_lists_all_that_is_missing():
     reason = cases({0: [ACTIVE, four_limbs()[1]]}, edss=(score(366),), birth_year=None)[0].unusable
     assert reason.summary == "Lacks a limb"

@@ -55,6 +55,8 @@ def explain(bundle: Bundle, case: Cases) -> Explanation:
 
 
 def _warnings(model: Model, case: Cases) -> Iterator[str]:
+    if doubted := case.context[0].get("in_doubt"):
+        yield f"This rests on a measure that is in doubt. Check the sweep of the {' and of the '.join(doubted)}."
     if (case.inputs["absent"] > 0).any() and not model.meta["knows_absent"]:
         yield "A response is absent here, and none was in training. The model counts it as the longest latency it saw."
     for recipe, _ in model.forests().parts:
