@@ -1,6 +1,7 @@
 """The entry commands that `serve` and the containers share. They take their settings from the environment."""
 
 import argparse
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -86,6 +87,9 @@ def web(args: argparse.Namespace) -> None:
             from evokebase.wsgi import application
 
             reverse("healthz")  # Imports every view once, before the fork.
+            # Or each full collection walks all that was imported, and stalls a request for a fifth of a second.
+            gc.collect()
+            gc.freeze()
             return application
 
     Server().run()
