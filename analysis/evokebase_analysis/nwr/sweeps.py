@@ -121,6 +121,12 @@ def mains_share(sweep: Sweep, settings: MeasureSettings) -> float:
     return float(2 * np.abs(waves @ centred).max() ** 2 / (baseline.size * (centred @ centred)))
 
 
+def one_level_share(sweep: Sweep, settings: MeasureSettings) -> float:
+    """How much of the baseline lies on its commonest value."""
+    baseline = sweep.samples_uv[_indices(sweep, settings.baseline_ms)]
+    return float(np.unique(baseline, return_counts=True)[1].max() / baseline.size)
+
+
 def _rail_uv(window: FloatArray, step_uv: float, rate_hz: float) -> float | None:
     """The level at which the amplifier saturated, if it did.
 

@@ -11,7 +11,7 @@ from evokebase_analysis.cases import Measurement
 from evokebase_analysis.errors import InputError
 from evokebase_analysis.nwr import sole
 from evokebase_analysis.nwr.settings import MeasureSettings
-from evokebase_analysis.nwr.sweeps import Response, coverage_problem, mains_share, respond
+from evokebase_analysis.nwr.sweeps import Response, coverage_problem, mains_share, one_level_share, respond
 from evokebase_analysis.settings import described
 from evokebase_analysis.signals import FloatArray, Signals, Sweep
 
@@ -22,6 +22,8 @@ FLAGS = {
     "missing_samples": "A sweep has missing samples, and is left out.",
     "other_foot": "Both feet were stimulated; the one with fewer sweeps is left out.",
     "mains_noise": "Mains hum is strong in the baseline, which lowers the z-scores and can hide reflexes.",
+    "coarse": "The samples are rounded more coarsely than the baseline's noise, which distorts the z-scores and the "
+    "area. Export more digits, or record at a higher gain.",
     "active_baseline": "The muscle was active before a stimulus, which lowers the z-score and can hide a reflex.",
     "slow_wave": "Drift or an artefact's tail fills the reflex window, and can pass for a reflex or hide one.",
     "implausible_amplitude": "The baseline noise is implausible for surface EMG: check the unit.",
@@ -33,6 +35,8 @@ KEPT_AMPLITUDES = 600
 PLAUSIBLE_NOISE_UV = (0.1, 500.0)
 ACTIVE_BASELINE_RATIO = 4.0
 MAINS_SHARE = 0.3
+ONE_LEVEL_SHARE = 0.5
+"""Reached at a step of 1.35 times the noise's SD, where rounding has lowered the z-scores by about a quarter."""
 SLOW_SHARE = 0.5
 DEFAULTS = MeasureSettings()
 _SWEEPS_NAMED = 6
@@ -82,11 +86,11 @@ def measure(signals: Signals, settings: MeasureSettings = DEFAULTS) -> Measureme
         noise_uv = float(np.median([response.baseline_rms_uv for response in responses if not response.fault]))
         if not PLAUSIBLE_NOISE_UV[0] <= noise_uv <= PLAUSIBLE_NOISE_UV[1]:
             flags.add("implausible_amplitude")
-        if (
-            np.median([mains_share(s, settings) for s, row in zip(sweeps, rows, strict=True) if not row["flags"]])
-            > MAINS_SHARE
-        ):
+        counted = [sweep for sweep, row in zip(sweeps, rows, strict=True) if not row["flags"]]
+        if np.median([mains_share(sweep, settings) for sweep in counted]) > MAINS_SHARE:
             flags.add("mains_noise")
+        if np.median([one_level_share(sweep, settings) for sweep in counted]) > ONE_LEVEL_SHARE:
+            flags.add("coarse")
         if _active(rows, noise_uv):
             flags.add("active_baseline")
         if _slow(rows):
@@ -109,8 +113,7 @@ def notes(measures: Json, flags: Sequence[str]) -> list[str]:
     offsets = [abs(row["offset_uv"]) for row in measures["sweeps"] if row["offset_uv"]]
     if offsets and max(offsets) > measures["baseline_rms_uv"]:
         lines.append(f"An offset of up to {max(offsets):.0f} µV was removed from {len(offsets)} of the sweeps.")
-    if "mains_noise" in flags:
-        lines.append(FLAGS["mains_noise"])
+    lines += [FLAGS[flag] for flag in ("mains_noise", "coarse") if flag in flags]
     if "active_baseline" in flags:
         active = _active(measures["sweeps"], measures["baseline_rms_uv"])
         lines.append(f"{FLAGS['active_baseline']} Still counted: {_named(active)}.")

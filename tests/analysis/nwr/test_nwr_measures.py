@@ -100,7 +100,16 @@ def test_a_bad_sweep_is_named_and_left_out_rather_than_counted_as_no_reflex(flag
 def test_a_coarse_converter_or_a_saturated_artefact_is_not_clipping(rate_hz, step_uv):
     sweeps = simulated(rates_hz=(rate_hz,)).sweeps
     coarse = [changed(sweep, lambda x: (np.round(x / step_uv) * step_uv).clip(-250, 250)) for sweep in sweeps]
-    assert measure(*coarse).flags == ()
+    assert set(measure(*coarse).flags) <= {"coarse"}
+
+
+@pytest.mark.parametrize(("steps_sd", "flags"), [(0.8, ()), (2.0, ("coarse",))])
+def test_rounding_that_is_coarser_than_the_noise_is_pointed_out(steps_sd, flags):
+    sweeps = simulated().sweeps
+    step_uv = steps_sd * measure(*sweeps).measures["baseline_rms_uv"]
+    result = measure(*(changed(sweep, lambda x: np.round(x / step_uv) * step_uv) for sweep in sweeps))
+    assert result.flags == flags
+    assert ("rounded more coarsely" in " ".join(notes(result.measures, result.flags))) == bool(flags)
 
 
 @pytest.mark.parametrize(("hz", "size_uv"), [(50, 20), (60, 20), (50, 6)])
