@@ -23,7 +23,7 @@ def overview(cases: Cases) -> dict[str, FloatArray]:
     inputs, shown = cases.inputs, {}
     for name, label in (("latency_ms", "latency (ms)"), ("peak_to_peak_uv", "amplitude (µV)")):
         for muscle, word in LIMB_WORDS.items():
-            shown[f"{word.capitalize()} {label}"] = _mean_of_known(inputs[name][:, sides(muscle)])
+            shown[f"Mean {word} {label}"] = _mean_of_known(inputs[name][:, sides(muscle)])
     return shown | {"EDSS": inputs["edss"], "Age (years)": inputs["age_years"]}
 
 

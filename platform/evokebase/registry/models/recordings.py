@@ -12,6 +12,7 @@ from evokebase.registry.models.base import Record, validate_finite
 from evokebase.registry.models.patients import Patient, Visit
 from evokebase.registry.models.sites import ElectrodeSite
 from evokebase_analysis import signals
+from evokebase_analysis.io import format_name
 
 
 class Side(models.TextChoices):
@@ -52,6 +53,10 @@ class Recording(Record):
     @property
     def owner(self) -> Patient:
         return self.visit.patient
+
+    @property
+    def format_name(self) -> str:
+        return format_name(self.format)
 
 
 class Sweep(Record):
