@@ -53,7 +53,8 @@ class Search(forms.Form):
             patients = patients.filter(Exists(recordings.filter(engine=asked["engine"])))
         states: dict[str, Any] = {
             "flagged": Exists(Assessment.objects.filter(patient=OuterRef("pk")).exclude(flags=[])),
-            "empty": IsNull(Subquery(recordings.values("pk")[:1]), True),  # NOT EXISTS would read every recording.
+            # NOT EXISTS would read every recording; this reads one entry of their index for each patient.
+            "empty": IsNull(Subquery(recordings.values("visit")[:1]), True),
             "withdrawn": Q(withdrawn_on__isnull=False),
         }
         if "state" in asked:
