@@ -56,6 +56,7 @@ def boruta(seeds):
     )
     selectors = {
         "ours": lambda: Boruta(random_state=0),
+        "ours, 600 × 2": lambda: Boruta(600, max_depth=2, random_state=0),
         "bankai-boruta": lambda: BankaiBoruta(bankai_forest, n_estimators=100, random_state=0),
         "BorutaPy": lambda: BorutaPy(
             RandomForestClassifier(max_depth=5, class_weight="balanced"), n_estimators=100, random_state=0
