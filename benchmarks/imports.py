@@ -37,7 +37,8 @@ PAPER_PATIENTS = 419
 SET_UP = """
 from evokebase.accounts.models import Centre, Membership, User
 centre, user = Centre.objects.create(code="a", name="A"), User.objects.create_user("bench")
-Membership.objects.create(user=user, centre=centre, role="coordinator")
+for role in ("coordinator", "analyst"):
+    Membership.objects.create(user=user, centre=centre, role=role)
 """
 
 
@@ -50,9 +51,7 @@ class Client:
 
     def call(self, method, path, body=None, headers=()):
         connection = http.client.HTTPConnection("127.0.0.1", self.site.port, timeout=3600)
-        connection.request(
-            method, f"/api/v1/imports/{path}", body, {"Authorization": f"Token {self.token}", **dict(headers)}
-        )
+        connection.request(method, f"/api/v1/{path}", body, {"Authorization": f"Token {self.token}", **dict(headers)})
         response = connection.getresponse()
         answer = json.load(response)
         assert response.status < 300, answer
@@ -71,11 +70,11 @@ class Client:
 
         size = len(head) + path.stat().st_size + len(tail)
         return self.call(
-            "POST", "", body(), {"Content-Type": "multipart/form-data; boundary=cut", "Content-Length": size}
+            "POST", "imports/", body(), {"Content-Type": "multipart/form-data; boundary=cut", "Content-Length": size}
         )
 
     def settled(self, pk):
-        while (upload := self.call("GET", f"{pk}/"))["state"] in ("reading", "committing"):
+        while (upload := self.call("GET", f"imports/{pk}/"))["state"] in ("reading", "committing"):
             time.sleep(0.25)
         return upload
 
@@ -95,10 +94,10 @@ def cpu_s(site) -> float:
     return total
 
 
-def peaks_mb(site) -> dict[str, float]:
+def peaks_mb(site, families=("web", "worker-quick", "postgres")) -> dict[str, float]:
     """The largest peak resident size in each family of processes. PostgreSQL's includes its shared buffers."""
     peaks = {}
-    for name in ("web", "worker-quick", "postgres"):
+    for name in families:
         for process in (site.child(name), *site.child(name).children(recursive=True)):
             with suppress(OSError, TypeError):
                 kb = int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1])
@@ -116,7 +115,7 @@ def run(path: Path, **fields) -> tuple[float, float]:
             upload["notice"] or upload["preview"]["problems"]
         )
         previewed = time.monotonic()
-        client.call("POST", f"{pk}/commit/")
+        client.call("POST", f"imports/{pk}/commit/")
         upload = client.settled(pk)
         end, used, peaks = time.monotonic(), cpu_s(client.site) - start_cpu, peaks_mb(client.site)
         assert upload["state"] == "committed", upload["notice"]
