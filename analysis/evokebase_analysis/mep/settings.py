@@ -22,7 +22,7 @@ def quiet_until_ms(site: str) -> float:
 
 def latest_usual_ms(site: str) -> float:
     """Ours. Even a much delayed response seldom starts later, while voluntary activity after a silent period does."""
-    return 50.0 if site in ("APB", *_ARM_QUIET_MS) else 70.0
+    return 50.0 if site in ("APB", "FDI", "ADM", *_ARM_QUIET_MS) else 70.0
 
 
 @dataclass(frozen=True)

@@ -237,6 +237,8 @@ _TIMES_MS = burst().times_ms
         (burst(22, rate_hz=2000.0), []),
         (burst(60, site="AH"), []),
         (burst(60, site="APB"), ["late"]),
+        (burst(60, site="FDI"), ["late"]),
+        (burst(60, site="ADM"), ["late"]),
         (burst(80, site="AH"), ["late"]),
         (burst(80, site="AH", marker_ms=80.0), []),
         (burst(16, 100), ["early"]),
