@@ -100,7 +100,7 @@ def test_a_bad_sweep_is_named_and_left_out_rather_than_counted_as_no_reflex(flag
 def test_a_coarse_converter_or_a_saturated_artefact_is_not_clipping(rate_hz, step_uv):
     sweeps = simulated(rates_hz=(rate_hz,)).sweeps
     coarse = [changed(sweep, lambda x: (np.round(x / step_uv) * step_uv).clip(-250, 250)) for sweep in sweeps]
-    assert set(measure(*coarse).flags) <= {"coarse"}
+    assert measure(*coarse).flags == ()
 
 
 @pytest.mark.parametrize(("steps_sd", "flags"), [(0.8, ()), (2.0, ("coarse",))])
