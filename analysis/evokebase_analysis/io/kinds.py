@@ -8,7 +8,7 @@ from evokebase_analysis.io.dates import month_of, readings, to_date
 from evokebase_analysis.io.labels import site_and_side
 from evokebase_analysis.io.numbers import to_number
 from evokebase_analysis.io.table import Conventions, Kind
-from evokebase_analysis.io.text import key_of
+from evokebase_analysis.io.text import FORMULA_ERROR, key_of
 
 CODE_LENGTH = 64
 _ORDER_NAMES = {"dmy": "the day", "mdy": "the month", "ymd": "the year"}
@@ -47,7 +47,7 @@ def _code(text: str, _: Conventions) -> str:
         raise ValueError("was shortened by a spreadsheet, and its digits are lost")
     if len(text) > CODE_LENGTH:
         raise ValueError(f"is longer than {CODE_LENGTH} characters")
-    if re.fullmatch(r"#[A-Z/0]+[!?]", text):
+    if FORMULA_ERROR.fullmatch(text):
         raise ValueError("is a spreadsheet's error")
     return " ".join(text.split())
 

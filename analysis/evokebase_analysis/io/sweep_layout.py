@@ -9,12 +9,12 @@ from evokebase_analysis.io.grid import Grid, join_line, split_line
 from evokebase_analysis.io.labels import site_and_side
 from evokebase_analysis.io.numbers import to_number
 from evokebase_analysis.io.table import HEADER_SEARCH_ROWS
-from evokebase_analysis.io.text import fold, is_blank
+from evokebase_analysis.io.text import FORMULA_ERROR, fold, is_blank
 from evokebase_analysis.io.units import milliseconds_in, voltage_unit
 
 FEWEST_SAMPLES = 16
-CELL_ERROR = re.compile(r"#(?:N/?[AVB]\b|[A-Z/0]+[!?])")
-"""What a spreadsheet writes for a formula that failed. It stands for a sample, so it is no header and no comment."""
+CELL_ERROR = re.compile(rf"(?:#N/?[AVB]\b|{FORMULA_ERROR.pattern})")
+"""A failed formula, or #N/A in several languages. It stands for a sample, so it is no header and no comment."""
 _TIME = re.compile(r"#?\s*(?:time|zeit|tijd|temps|tiempo|tempo|tid|t(?![a-z]))(?:[\W_]*in(?![a-z]))?[\W_]*([a-z]*)\W*")
 _SWEEP = re.compile(r"sweep|trial|trace|curve|frame|channel|emg|mep|nwr|^ch\W?\d")
 _NUMBERED = re.compile(r"([^\W\d]*?)[_ ]?(-?\d+(?:[.,]\d+)?(?:e-?\d+)?)[_ ]?[(\[]?([^\W\d_]*)[)\]]?")

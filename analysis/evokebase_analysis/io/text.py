@@ -10,6 +10,8 @@ from evokebase_analysis.errors import InputError
 from evokebase_analysis.io.limits import IN_MEMORY_BYTES, size_text
 from evokebase_analysis.io.problems import shown
 
+FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+"""What a spreadsheet writes for a formula that failed, such as #DIV/0! or #NAME?."""
 # A few words cannot tell the East Asian code pages apart, so those are only offered.
 _DETECTABLE = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257")
 CODE_PAGES = (*_DETECTABLE, "cp932", "gbk", "cp949")

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from evokebase_analysis.mep.onset import detrended
-from evokebase_analysis.mep.resampling import index_at
+from evokebase_analysis.mep.resampling import between
 from evokebase_analysis.mep.settings import ARTEFACT_MS, SWEEP_MS, latest_usual_ms, quiet_until_ms
 from evokebase_analysis.signals import FloatArray, Sweep
 
@@ -28,20 +28,20 @@ _RESPONSE_OVER_BASELINE = 50
 def doubts_of(sweep: Sweep, latency_ms: float, *, detected: bool) -> list[str]:
     """Only the detector's onset is doubted; the amplitude is, whoever set the onset."""
 
-    def between(start_ms: float, end_ms: float) -> FloatArray:
-        return sweep.samples_uv[index_at(sweep, max(start_ms, ARTEFACT_MS)) : index_at(sweep, min(end_ms, SWEEP_MS))]
+    def within(start_ms: float, end_ms: float) -> FloatArray:
+        return between(sweep, max(start_ms, ARTEFACT_MS), min(end_ms, SWEEP_MS))
 
-    response = between(latency_ms - 1, latency_ms + _RESPONSE_MS)
+    response = within(latency_ms - 1, latency_ms + _RESPONSE_MS)
     # A baseline that moves under the response shows as a difference between the two ends.
     own_uv = np.ptp(response - np.linspace(response[0], response[-1], response.size)) if response.size else 0.0
-    before = between(latency_ms - _FIRST_MS, latency_ms)
+    before = within(latency_ms - _FIRST_MS, latency_ms)
     wander_uv = detrended(before).std() if before.size else 0.0
     raised = {
         "early": detected and latency_ms < quiet_until_ms(sweep.site),
         "late": detected and latency_ms > latest_usual_ms(sweep.site),
-        "abrupt": detected and _jumps(between(latency_ms - 1, latency_ms + _FIRST_MS), sweep.rate_hz),
+        "abrupt": detected and _jumps(within(latency_ms - 1, latency_ms + _FIRST_MS), sweep.rate_hz),
         "noisy": detected and wander_uv > max(_RESTLESS_UV, own_uv / _RESPONSE_OVER_BASELINE),
-        "amplitude": own_uv < _LEAST_RESPONSE_SHARE * np.ptp(between(ARTEFACT_MS, SWEEP_MS)),
+        "amplitude": own_uv < _LEAST_RESPONSE_SHARE * np.ptp(within(ARTEFACT_MS, SWEEP_MS)),
     }
     return [doubt for doubt in DOUBTS if raised[doubt]]
 

@@ -21,6 +21,10 @@ def index_at(sweep: Sweep, time_ms: float) -> int:
     return min(max(index, 0), sweep.samples_uv.size)
 
 
+def between(sweep: Sweep, start_ms: float, end_ms: float) -> FloatArray:
+    return sweep.samples_uv[index_at(sweep, start_ms) : index_at(sweep, end_ms)]
+
+
 def model_series(sweep: Sweep) -> FloatArray:
     """The paper's 1,850 samples: 19.2 kHz from the end of the stimulus artefact to 100 ms."""
     return resample(sweep, ARTEFACT_MS, RATE_HZ, SAMPLES - ARTEFACT_SAMPLES)

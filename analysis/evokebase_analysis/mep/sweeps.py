@@ -10,7 +10,7 @@ from evokebase_analysis.mep.clipping import is_clipped, runs
 from evokebase_analysis.mep.doubts import doubts_of
 from evokebase_analysis.mep.mains import find_hum
 from evokebase_analysis.mep.onset import detect_onset_ms, detrended
-from evokebase_analysis.mep.resampling import index_at
+from evokebase_analysis.mep.resampling import between, index_at
 from evokebase_analysis.mep.settings import ARTEFACT_MS, SWEEP_MS, MeasureSettings, quiet_until_ms
 from evokebase_analysis.signals import FloatArray, Sweep
 
@@ -38,14 +38,14 @@ def check_sweep(sweep: Sweep, number: int) -> None:
             f"Sweep {number} is sampled at {sweep.rate_hz:g} Hz, and a motor response needs 1 kHz to 1 MHz",
             remedy="Check the sampling rate and the unit of time.",
         )
-    if not np.isfinite(sweep.start_ms) or _between(sweep, ARTEFACT_MS, SWEEP_MS).size < _LEAST_SAMPLES:
+    if not np.isfinite(sweep.start_ms) or between(sweep, ARTEFACT_MS, SWEEP_MS).size < _LEAST_SAMPLES:
         raise InputError(
             f"Sweep {number} runs from {sweep.start_ms:g} to {sweep.end_ms:g} ms, and so misses the response, which "
             f"is sought from {ARTEFACT_MS:.2f} to {SWEEP_MS:g} ms after the stimulus",
             remedy="Check its start time and sampling rate.",
         )
     # Some programs write no value where the stimulus artefact went out of range, which does no harm.
-    if not (np.abs(_between(sweep, ARTEFACT_MS, SWEEP_MS)) < _LARGEST_UV).all():
+    if not (np.abs(between(sweep, ARTEFACT_MS, SWEEP_MS)) < _LARGEST_UV).all():
         raise InputError(
             f"Sweep {number} has missing or impossible values after the stimulus artefact",
             remedy="Export it again, or leave it out.",
@@ -59,14 +59,14 @@ def marker_range_ms(sweep: Sweep) -> tuple[float, float]:
 
 def measure_sweep(sweep: Sweep, settings: MeasureSettings) -> Json:
     sweep = _unpadded(sweep)
-    window = _between(sweep, ARTEFACT_MS, SWEEP_MS)
+    window = between(sweep, ARTEFACT_MS, SWEEP_MS)
     peak_to_peak_uv = float(np.ptp(window))
     quiet_ms = quiet_until_ms(sweep.site)
     hum = find_hum(sweep)
     clean = replace(sweep, samples_uv=sweep.samples_uv - hum.at(sweep.times_ms)) if hum else sweep
     humming = hum is not None and hum.amplitude_uv > settings.mains_uv
     # Hum that has its own flag must not pass for a contraction as well.
-    baseline = _between(clean if humming else sweep, ARTEFACT_MS, quiet_ms)
+    baseline = between(clean if humming else sweep, ARTEFACT_MS, quiet_ms)
     baseline_rms_uv = float(detrended(baseline).std()) if baseline.size >= _LEAST_SAMPLES else None
 
     absent = peak_to_peak_uv < settings.absent_uv
@@ -76,7 +76,7 @@ def measure_sweep(sweep: Sweep, settings: MeasureSettings) -> Json:
     if machine_ms is not None and not low_ms <= machine_ms <= high_ms:
         machine_ms = None
     if not absent and detected_ms is None and machine_ms is None:
-        absent = _span_without_drift_uv(_between(clean, quiet_ms, SWEEP_MS)) < settings.absent_uv
+        absent = _span_without_drift_uv(between(clean, quiet_ms, SWEEP_MS)) < settings.absent_uv
     # By placing a marker, a clinician says that there is a response, however small.
     absent = absent and sweep.marker_ms is None
     latencies = zip(SOURCES, (sweep.marker_ms, machine_ms, detected_ms), strict=True)
@@ -108,7 +108,7 @@ def measure_sweep(sweep: Sweep, settings: MeasureSettings) -> Json:
 
 def _unpadded(sweep: Sweep) -> Sweep:
     """Without the constant with which an export filled up a short sweep: it would pass for a silent muscle."""
-    window = _between(sweep, ARTEFACT_MS, SWEEP_MS)
+    window = between(sweep, ARTEFACT_MS, SWEEP_MS)
     level = runs(np.diff(window) == 0)
     if not level or level[-1][1] < window.size - 1:
         return sweep
@@ -120,14 +120,10 @@ def _unpadded(sweep: Sweep) -> Sweep:
     if sum(last - first for first, last in level) > start / 2:
         return sweep
     # A computed trace without noise also ends level. A recorded one turns all the time, from its start.
-    steps = np.diff(window[:start][: _between(sweep, ARTEFACT_MS, quiet_until_ms(sweep.site)).size])
+    steps = np.diff(window[:start][: between(sweep, ARTEFACT_MS, quiet_until_ms(sweep.site)).size])
     if np.count_nonzero(np.diff(np.sign(steps[steps != 0]))) < _LEAST_SAMPLES:
         return sweep
     return replace(sweep, samples_uv=sweep.samples_uv[: index_at(sweep, ARTEFACT_MS) + start])
-
-
-def _between(sweep: Sweep, start_ms: float, end_ms: float) -> FloatArray:
-    return sweep.samples_uv[index_at(sweep, start_ms) : index_at(sweep, end_ms)]
 
 
 def _span_without_drift_uv(samples_uv: FloatArray) -> float:

@@ -8,7 +8,7 @@ from rest_framework import serializers
 
 from evokebase.accounts.api import IdFilter, ScopedViewSet
 from evokebase.assessments.models import Assessment
-from evokebase.assessments.tasks import analysis_state
+from evokebase.assessments.tasks import analysis_state, is_up_to_date
 from evokebase.registry.models import StimulusTest
 from evokebase_analysis.engines import get_engine
 
@@ -36,7 +36,7 @@ class AssessmentSerializer(serializers.ModelSerializer[Assessment]):
         ]  # fmt: skip
 
     def get_up_to_date(self, row: Any) -> bool:
-        return row.analysis in (None, "done")
+        return is_up_to_date(row.analysis)
 
     def get_outcome(self, row: Any) -> int | None:
         return None if row.blind else row.label

@@ -52,3 +52,8 @@ def analysis_state(patient_field: str = "pk") -> Subquery:
     """For `annotate`: the state of the latest analysis of the row's patient."""
     jobs = Job.objects.filter(kind=assess_patient.name, key=Cast(OuterRef(patient_field), CharField()))
     return Subquery(jobs.order_by("-id").values("state")[:1])
+
+
+def is_up_to_date(analysis: str | None) -> bool:
+    """Of an `analysis_state`."""
+    return analysis in (None, "done")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from evokebase.assessments.models import Assessment
-from evokebase.assessments.tasks import analysis_state
+from evokebase.assessments.tasks import analysis_state, is_up_to_date
 from evokebase.imports.export.selection import Selection
 from evokebase.modelling.models import Estimate
 from evokebase.registry.models import EdssScore, Patient
@@ -33,7 +33,7 @@ def _who(patient: Patient) -> tuple[object, ...]:
 
 def _case(row: Assessment, analysis: str | None) -> tuple[object, ...]:
     onset_s = row.test.onset_s if row.test else None
-    return *_who(row.patient), row.visit.date, row.engine, onset_s, analysis in (None, "done")
+    return *_who(row.patient), row.visit.date, row.engine, onset_s, is_up_to_date(analysis)
 
 
 def _patients(selection: Selection) -> Rows:

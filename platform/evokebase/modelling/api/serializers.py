@@ -7,6 +7,7 @@ from rest_framework import serializers
 
 from evokebase.accounts.access import Action
 from evokebase.accounts.api import ScopedKeyField
+from evokebase.assessments.tasks import is_up_to_date
 from evokebase.modelling.models import Cohort, Comparison, Estimate, ModelVersion, Run
 from evokebase.modelling.runs import LARGEST_SEED, Progress, progress_of_each
 from evokebase.modelling.selection import OLDEST_YEARS, Criteria
@@ -154,4 +155,4 @@ class EstimateSerializer(serializers.ModelSerializer[Estimate]):
         ]  # fmt: skip
 
     def get_up_to_date(self, row: Any) -> bool:
-        return row.analysis in (None, "done")
+        return is_up_to_date(row.analysis)
