@@ -45,7 +45,7 @@ def flag_text(flag: str, measures: Json) -> str:
         + listed(quality["muscle_in"]),
         "burst_suppression": f"{quality['suppressed_share']:.0%} of an epoch is suppressed",
         "artefact": "in " + listed(quality["artefact_in"]),
-        "electrode_artefact": quality.get("lone_electrode"),
+        "electrode_artefact": quality["lone_electrode"],
         "signal_loss": f"{quality['still_s']} s in all",
         "flat_electrode": ", ".join(quality["flat"]),
         "missing_electrode": ", ".join(quality["missing"]),

@@ -37,7 +37,7 @@ def unsure_onset(measured: Json) -> bool:
 
 def doubt_text(measured: Json) -> str:
     """Of a sweep, or of a limb: whole sentences, or nothing."""
-    return " ".join(f"{DOUBTS[doubt]}." for doubt in measured.get("doubts", ()))
+    return " ".join(f"{DOUBTS[doubt]}." for doubt in measured["doubts"])
 
 
 @dataclass(frozen=True)
